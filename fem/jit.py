@@ -36,33 +36,28 @@ from joulefem.base.system import SHIPPED_CACHE, cache_folder, missing_compiler
 _BUILDING = "building-"
 _ABANDONED_AFTER_S = 86400
 _PORTABLE = ("-O2", "-g0")
+_ANY_PROCESSOR = ""
 _NATIVE = ("-O3", "-g0", "-march=native", "-fno-math-errno")
 
 
-def compile_form(form: Any, entity_maps: Sequence[Any] | None = None, native: bool = False) -> Any:
-    """`dolfinx.fem.form` for a form or nested lists of them. Collective on the form's mesh.
-
-    `native` optimises for this processor, which takes several times longer to compile.
-    """
+def compile_form(form: Any) -> Any:
+    """`dolfinx.fem.form` for a form or nested lists of them. Collective on the form's mesh."""
     if isinstance(form, list | tuple):
-        return [compile_form(part, entity_maps, native) for part in form]
+        return [compile_form(part) for part in form]
     if not isinstance(form, ufl.Form):
         return fem.form(form)
-    comm = form.ufl_domains()[0].ufl_cargo().comm
-    options = _compiled(form, comm, native)
-    return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF, entity_maps=entity_maps)
+    options = _compiled(form, form.ufl_domains()[0].ufl_cargo().comm)
+    return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
 
 
 def compile_expression(expression: Any, points: NDArray[np.float64], comm: MPI.Comm) -> Any:
     """`dolfinx.fem.Expression` at points of the reference cell. Collective on `comm`."""
-    options = _compiled((expression, np.atleast_2d(points)), comm, native=False)
+    options = _compiled((expression, np.atleast_2d(points)), comm)
     return fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
 
 
-def compile_c(
-    source: str, comm: MPI.Comm = MPI.COMM_SELF, flags: Sequence[str] = ()
-) -> ctypes.CDLL:
-    """C source as a loaded library, optimised for this processor. Collective on `comm`."""
+def compile_c(source: str, flags: Sequence[str]) -> ctypes.CDLL:
+    """C source as a loaded library, optimised for this processor. Any rank may call it alone."""
     command = [*shlex.split(os.environ.get("CC", "cc")), *_NATIVE, *flags, "-shared", "-fPIC"]
 
     def build(folder: Path) -> None:
@@ -72,16 +67,16 @@ def compile_c(
         if done.returncode:
             raise SolverError(f"a C kernel did not compile:\n{done.stderr[-2000:]}")
 
-    folder = _cached(repr((source, command, _processor())), build, comm)
+    folder = _cached(repr((source, command, _processor())), build, MPI.COMM_SELF)
     return ctypes.CDLL(str(folder / "kernel.so"))
 
 
-def _compiled(item: Any, comm: MPI.Comm, native: bool) -> dict[str, Any]:
+def _compiled(item: Any, comm: MPI.Comm) -> dict[str, Any]:
     """JIT options under which DOLFINx finds `item` compiled already."""
-    options = {"cffi_extra_compile_args": list(_NATIVE if native else _PORTABLE)}
+    options = {"cffi_extra_compile_args": list(_PORTABLE)}
     python = [sysconfig.get_config_var(name) for name in ("SOABI", "CFLAGS")]
     settings = (options, ffcx.options.get_options(), python, basix.__version__)
-    key = ffcx.naming.compute_signature([item], repr((settings, _processor() if native else "")))
+    key = ffcx.naming.compute_signature([item], repr((settings, _ANY_PROCESSOR)))
 
     def build(folder: Path) -> None:
         scalar = {"scalar_type": dolfinx.default_scalar_type}
@@ -101,12 +96,13 @@ def _cached(key: str, build: Callable[[Path], None], comm: MPI.Comm) -> Path:
 
 
 def _ensure(folder: Path, build: Callable[[Path], None]) -> None:
-    if any(folder.glob("*.so")):
+    if _is_built(folder):
         return
     if remedy := missing_compiler():
         raise SolverError(remedy)
-    if folder.exists():
-        shutil.rmtree(folder, ignore_errors=True)  # a clean-up of old files has emptied it
+    # A clean-up of old files may have emptied it; or another process has just finished it.
+    if folder.exists() and not _is_built(folder):
+        shutil.rmtree(folder, ignore_errors=True)
     _remove_abandoned(folder.parent)
     private = Path(tempfile.mkdtemp(prefix=_BUILDING, dir=folder.parent))
     try:
@@ -121,6 +117,10 @@ def _ensure(folder: Path, build: Callable[[Path], None]) -> None:
                 raise
     finally:
         shutil.rmtree(private, ignore_errors=True)
+
+
+def _is_built(folder: Path) -> bool:
+    return any(folder.glob("*.so"))
 
 
 def _remove_abandoned(cache: Path) -> None:

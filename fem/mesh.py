@@ -25,7 +25,7 @@ class Domain:
     """The number of each named region and boundary."""
 
     def cells(self, *regions: str) -> NDArray[np.int32]:
-        """This rank's cells in the regions, ghosts included."""
+        """This rank's cells in the regions."""
         return self._find(self.cell_tags, regions)
 
     def facets(self, *boundaries: str) -> NDArray[np.int32]:
@@ -48,12 +48,12 @@ class Domain:
         return measure(tuple(self.tags[name] for name in names)) if names else measure
 
 
-def read_mesh(path: Path, comm: MPI.Comm, gdim: int = 3, partitioner: Any = None) -> Domain:
-    """Read on rank 0 and distribute. There are no ghost cells unless `partitioner` makes them."""
+def read_mesh(path: Path, comm: MPI.Comm, gdim: int = 3) -> Domain:
+    """Read on rank 0 and distribute, without ghost cells."""
     # Not `read_from_msh`, which is talkative and resets the handler of SIGINT.
     with gmsh_session() if comm.rank == 0 else nullcontext():
         if comm.rank == 0:
             gmsh.merge(str(path))
-        data = dolfinx.io.gmsh.model_to_mesh(gmsh.model, comm, 0, gdim, partitioner)
+        data = dolfinx.io.gmsh.model_to_mesh(gmsh.model, comm, 0, gdim)
     tags = {name: group.tag for name, group in data.physical_groups.items()}
     return Domain(data.mesh, data.cell_tags, data.facet_tags, tags)

@@ -53,7 +53,7 @@ class Kernels:
 
     @functools.cached_property
     def library(self) -> ctypes.CDLL:
-        return compile_c(self._source, flags=self._flags)
+        return compile_c(self._source, self._flags)
 
     def bind(self, name: str, *arguments: Any) -> Callable[..., float]:
         """A function with its first arguments: contiguous arrays, structures, floats and ints.

@@ -6,6 +6,8 @@ import time
 
 import pytest
 
+from joulefem.fem import jit
+
 COMPILE = """
 from joulefem.fem.jit import MPI, compile_form, dolfinx, ufl
 line = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 2)
@@ -40,6 +42,18 @@ def test_concurrent_compiles_leave_one_entry(tmp_path):
     processes = [compiling(tmp_path) for _ in range(3)]
     assert [answer(process) for process in processes] == pytest.approx([7] * 3)
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_an_entry_that_another_process_has_just_finished_is_not_removed(tmp_path, monkeypatch):
+    entry = tmp_path / "entry"
+
+    def meanwhile():
+        entry.mkdir()
+        (entry / "theirs.so").touch()
+
+    monkeypatch.setattr(jit, "missing_compiler", meanwhile)
+    jit._ensure(entry, lambda folder: (folder / "ours.so").touch())
+    assert list(tmp_path.glob("*/*")) == [entry / "theirs.so"]
 
 
 def test_an_unusable_cache_still_compiles(tmp_path):
