@@ -2,13 +2,7 @@
 
 from typing import Any
 
-from joulefem.base.schema import (
-    Faults,
-    Table,
-    number,
-    quantity,
-    rule,
-)
+from joulefem.base.schema import Faults, Table, number, quantity, rule
 from joulefem.solvers.pv.case_light import absorption_key
 from joulefem.solvers.pv.optics import Spectral
 

@@ -5,13 +5,7 @@ from typing import Any
 import numpy as np
 
 from joulefem.base.errors import suggest
-from joulefem.base.schema import (
-    Files,
-    Table,
-    number,
-    parsed,
-    quantity,
-)
+from joulefem.base.schema import Files, Table, number, parsed, quantity
 from joulefem.solvers.pv.optics import SPECTRA, Spectral
 
 

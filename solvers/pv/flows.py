@@ -34,7 +34,8 @@ def flows_of(junction: Junction, state: State) -> Flows:
     losses = system.losses.copy()
     for contact in (system.front, system.back):
         if contact.ohmic:  # it takes whatever the minority carriers' balance leaves over
-            losses[contact.nodes, -1] -= system.residual[contact.nodes, contact.minority]
+            left_over = system.residual[contact.nodes, contact.minority]
+            losses[contact.nodes, PATHS.index("contact")] -= left_over
     splitting = vt * (values[:, HOLE] + drive.bias - values[:, ELECTRON])
     falls = vt * (values[system.grid.tails] - values[system.grid.heads])
     return Flows(

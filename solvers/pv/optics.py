@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from joulefem.base.tables import Array
 from joulefem.solvers.pv.materials import CHARGE, MATERIALS, PHOTON_ENERGY, Lattice
@@ -20,6 +21,7 @@ _INDICIO_PAGES = {
     "InP": "Adachi",
     "H2O": "Segelstein",
 }
+_ROWS_AT_ONCE = 2500
 _WIDEST_STEP = 1 / 300  # in ln(wavelength); the standard spectra's steps are just within it
 
 
@@ -141,8 +143,10 @@ class Sunlight:
     def generation(self, depths: Array, lattice: Lattice) -> Array:
         photons = self.powers * self.transmittance / (CHARGE * self.energies)
         coefficients = self.coefficients(lattice)
-        useful = coefficients > 0
-        return absorbed_shares(depths, coefficients[useful]) @ photons[useful]
+        pairs = np.zeros(len(depths))
+        for rows in in_blocks(np.flatnonzero(coefficients > 0)):
+            pairs += absorbed_shares(depths, coefficients[rows]) @ photons[rows]
+        return pairs
 
     def budget(
         self, thickness: float, shaded_share: float, lattice: Lattice, pair_energy: float
@@ -174,6 +178,11 @@ class ExponentialSource:
     def generation(self, depths: Array, lattice: Lattice) -> Array:
         shares = absorbed_shares(depths, np.array([1 / self.decay_length]))[:, 0]
         return shares * self.surface_rate * self.decay_length
+
+
+def in_blocks[T: np.generic](by_wavelength: NDArray[T]) -> list[NDArray[T]]:
+    """A measured spectrum may have a million rows, too many to hold for every depth at once."""
+    return np.array_split(by_wavelength, 1 + len(by_wavelength) // _ROWS_AT_ONCE)
 
 
 def absorbed_shares(depths: Array, coefficients: Array) -> Array:

@@ -10,7 +10,7 @@ from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PATHS, PSI
 from joulefem.solvers.pv.cell import Cell, Point
 from joulefem.solvers.pv.flows import collection_probability, current_by_edge, joule_heat_by_edge
 from joulefem.solvers.pv.grid import Grid
-from joulefem.solvers.pv.optics import Sunlight, absorbed_shares
+from joulefem.solvers.pv.optics import Sunlight, absorbed_shares, in_blocks
 
 
 def nodal_fields(cell: Cell, point: Point) -> dict[str, Array]:
@@ -72,7 +72,8 @@ def quantum_efficiency(cell: Cell, light: Sunlight, point: Point) -> dict[str, A
     by_depth = collection_probability(cell.junction, point.state)[grid.table] @ cell.lit_share
     coefficients = light.coefficients(point.lattice)
     rows = min(int(np.flatnonzero(coefficients).max(initial=0)) + 2, len(coefficients))
-    collected = by_depth @ absorbed_shares(grid.depths, coefficients[:rows])
+    blocks = in_blocks(coefficients[:rows])
+    collected = np.concatenate([by_depth @ absorbed_shares(grid.depths, each) for each in blocks])
     return {
         "wavelength_nm": light.wavelengths[:rows] * 1e9,
         "external_quantum_efficiency": light.transmittance[:rows] * collected,

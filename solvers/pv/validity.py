@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from joulefem.solvers.heat.convection import rayleigh_per_kelvin
-from joulefem.solvers.pv.assembly import ELECTRON, HOLE
+from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI
 from joulefem.solvers.pv.case import Case
 from joulefem.solvers.pv.case_thermal import Thermal
 from joulefem.solvers.pv.cell import Cell
@@ -108,5 +108,5 @@ def _strongest_field(cell: Cell) -> float:
     if point.level >= 0:
         return 0.0
     grid = cell.junction.system.grid
-    potential = point.state.values[grid.table[:, 0], 0] * point.lattice.thermal_voltage
+    potential = point.state.values[grid.table[:, 0], PSI] * point.lattice.thermal_voltage
     return float(np.abs(np.diff(potential) / np.diff(grid.depths)).max())

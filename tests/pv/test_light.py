@@ -1,5 +1,7 @@
 """Users' own spectra and absorption tables."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from joulefem.base.errors import InputError
 from joulefem.base.schema import Files
 from joulefem.base.validation import validate
 from joulefem.solvers.pv.case import Case
-from joulefem.solvers.pv.materials import PHOTON_ENERGY
+from joulefem.solvers.pv.materials import MATERIALS, PHOTON_ENERGY
 from joulefem.solvers.pv.optics import Spectral, Sunlight, standard_spectrum
 from joulefem.solvers.pv.verification import solved
 
@@ -86,3 +88,19 @@ def test_the_balances_notice_pairs_that_no_light_paid_for(document, monkeypatch)
     assert solution.results["energy_balance_error"] > 5e-3
     accounted = sum(solution.details["losses"].values()) + solution.results["pmax_W_m2"]
     assert accounted > 1.003 * solution.details["supplied"]
+
+
+def test_a_finely_measured_spectrum_is_never_held_for_all_depths_at_once():
+    depths, lattice = np.linspace(0, 1e-4, 100), MATERIALS["Si"].at(300)
+    absorption = Spectral((3e-7, 1.1e-6), (1e5, 1e3))
+
+    def generation(rows):
+        flat = Spectral.of(np.linspace(4e-7, 1e-6, rows), np.full(rows, 1e9))
+        return Sunlight(flat, absorption, table_gap=1.12).generation(depths, lattice)
+
+    tracemalloc.start()
+    fine = generation(50_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 50_000 * len(depths)
+    np.testing.assert_allclose(fine, generation(2000), rtol=1e-4)  # the trapezoidal rule's error
