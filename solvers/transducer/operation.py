@@ -9,7 +9,13 @@ from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution
 from joulefem.base.tables import Array
 from joulefem.solvers.transducer.case import Case
-from joulefem.solvers.transducer.circuit import Cycle, Generator, feed_resistor
+from joulefem.solvers.transducer.circuit import (
+    SAMPLES,
+    Cycle,
+    Generator,
+    feed_resistor,
+    period_angles,
+)
 from joulefem.solvers.transducer.linkage import Linkage
 
 _ROWS, _HARMONICS, _RIDE_SPEEDS = 480, 25, 33
@@ -33,10 +39,8 @@ class Machine:
         )
         if load.type != "rectifier":
             return feed_resistor(generator, load.resistance or self.resistance)
-        from joulefem.solvers.transducer.rectifier import (
-            Bridge,
-            feed_bridge,
-        )  # SciPy is slow to load
+        # Only here, since SciPy is slow to load.
+        from joulefem.solvers.transducer.rectifier import Bridge, feed_bridge
 
         assert load.resistance and load.capacitance is not None and load.diode_saturation_current
         diode = load.diode_saturation_current, load.diode_ideality, load.diode_series_resistance
@@ -69,7 +73,7 @@ def operate(machine: Machine, job: Job) -> Solution:
 def _at_speed(machine: Machine, speed: float) -> Solution:
     cycle, frequency = machine.cycle(speed), machine.pole_pairs * speed / (2 * math.pi)
     powers, samples = machine.powers(cycle), len(cycle.emf)
-    linkage = machine.linkage.flux(np.linspace(0, 2 * np.pi, samples, endpoint=False))
+    linkage = machine.linkage.flux(period_angles(samples))
     results = {
         "speed_rad_s": speed,
         "frequency_Hz": frequency,
@@ -94,7 +98,7 @@ def _at_speed(machine: Machine, speed: float) -> Solution:
     balance = Balance(1 - sum(sinks) / shaft, 1e-3, meaning, terms)
 
     # Short current pulses need every sample; a smooth wave does not.
-    stride = samples // _ROWS if machine.case.load.type != "rectifier" else max(1, samples // 3840)
+    stride = max(1, samples // (SAMPLES if machine.case.load.type == "rectifier" else _ROWS))
     rows = np.arange(0, samples + 1, stride)
     waves = {
         "flux_linkage_Wb": linkage,

@@ -1,5 +1,10 @@
 """A full diode bridge with a capacitor and a resistor, in the periodic steady state.
 
+    R i + L di/dt + u₊ − u₋ = e,    i = i₊ − i₋      around the winding's loop,
+    C dv/dt + v / Rload = i₊ + i₋,  v = −(u₊ + u₋)   at the output's node,
+
+where each diode of the forward (+) and the reverse (−) pair carries i± at the voltage u±.
+
 Half a period is solved at once, with second-order backward differences that wrap around, so a
 large capacitor costs no long start-up. Opposite diodes are in the same state, which leaves two
 unknowns at each instant: the junction voltages of the forward pair and of the reverse pair.
@@ -81,26 +86,24 @@ def _solve_half_period(generator: Generator, bridge: Bridge, emf: Array, junctio
     winding = generator.resistance * one + generator.inductance * _time_derivative(steps, step, -1)
     capacitor = bridge.capacitance * _time_derivative(steps, step, 1)
     output = capacitor + one / bridge.resistance
-    # Kirchhoff's laws for the winding's loop and the output's node.
-    of_currents = sparse.block_array([[winding, -winding], [one, one]], format="csr")
-    of_voltages = sparse.block_array([[one, -one], [output, output]], format="csr")
-    source = np.append(emf, np.zeros(steps))
+    # The derivatives of Kirchhoff's two laws by the diodes' currents and by their voltages
+    by_currents = sparse.block_array([[winding, -winding], [one, one]], format="csr")
+    by_voltages = sparse.block_array([[one, -one], [output, output]], format="csr")
+    peak = np.abs(emf).max()
+    tolerance = 1e-6 * min(thermal, peak) + 1e-10 * peak
     # Below this voltage a diode is too weak to matter, and Newton's steps need no restraint.
     knee = thermal * math.log1p(thermal / (bridge.resistance * bridge.saturation_current))
     for _ in range(200 + steps // 4):
-        currents, voltages = bridge.diodes(junctions)
-        residual = of_currents @ currents.ravel() + of_voltages @ voltages.ravel() - source
-        level = voltages.sum(axis=0).mean()
+        (i_forward, i_reverse), (u_forward, u_reverse) = bridge.diodes(junctions)
+        loop = winding @ (i_forward - i_reverse) + u_forward - u_reverse - emf
         # The capacitor ignores the mean voltage; taking it out first avoids a large round-off.
-        ripple = (voltages - level / 2).sum(axis=0)
-        residual[steps:] = currents.sum(axis=0) + output @ ripple + level / bridge.resistance
+        mean = -(u_forward + u_reverse).mean()
+        ripple = -(u_forward + mean / 2) - (u_reverse + mean / 2)
+        node = i_forward + i_reverse - output @ ripple - mean / bridge.resistance
         slopes = bridge.saturation_current * np.exp(junctions.ravel() / thermal) / thermal
-        jacobian = of_currents * slopes + of_voltages * (1 + bridge.series_resistance * slopes)
-        change = -splu(sparse.csc_array(jacobian)).solve(residual).reshape(2, steps)
-        if (
-            np.abs(change).max()
-            < 1e-6 * min(thermal, np.abs(emf).max()) + 1e-10 * np.abs(emf).max()
-        ):
+        jacobian = by_currents * slopes + by_voltages * (1 + bridge.series_resistance * slopes)
+        change = -splu(sparse.csc_array(jacobian)).solve(np.append(loop, node)).reshape(2, steps)
+        if np.abs(change).max() < tolerance:
             return np.asarray(junctions + change)
         # On the exponential, step to the current that the tangent predicts, not to its voltage.
         target, start = junctions + change, np.maximum(junctions, knee)

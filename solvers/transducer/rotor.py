@@ -10,7 +10,8 @@ from joulefem.geometries.transducer.half_pole import HalfPole, Outline, Plate
 from joulefem.solvers.transducer.winding import Winding
 
 if TYPE_CHECKING:
-    from joulefem.solvers.transducer.case import Case, Magnets
+    from joulefem.solvers.transducer.case import Case
+    from joulefem.solvers.transducer.case_tables import Magnets
 
 
 def magnet_layout(magnets: "Magnets") -> list[tuple[float, Array]]:

@@ -24,7 +24,7 @@ class Speed:
 
 def read_speed(value: object, files: Files) -> Speed:
     text = str(value).strip()
-    if re.match(NUMBER, text) and not re.search(r"\.[A-Za-z]{3}$", text):
+    if re.match(NUMBER, text) and not re.search(r"\.[A-Za-z]{3,4}$", text):
         if has_unit_of(text, "Hz"):
             raise ValueError(
                 'may be the shaft\'s or the electrical frequency; write "rev/s", "rpm" or "rad/s"'

@@ -35,6 +35,7 @@ SECTORS = {"magnets.shape": "sector", "magnets.width": None}
         ({"air_gap": "5 m"}, "next to no field"),
         ({"coils.ring_radius": "13.6 m"}, "far off the magnets"),
         ({"numerics.resolution": "fine", "numerics.refinement": 8}, "above the limit"),
+        ({"speed": "2024-05 ride.xlsx"}, "cannot be read"),
         ({"speed": "0 rpm"}, "out of range"),
     ],
 )
