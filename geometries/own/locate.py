@@ -3,14 +3,15 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from joulefem.geometries.own.mesh import SHAPES, Floats, Ints, Mesh
+from joulefem.base.tables import Array
+from joulefem.geometries.own.mesh import SHAPES, Ints, Mesh
 
 # A hexahedron is its corners' tetrahedra and the one in its middle.
 _MIDDLE = {"hexahedron": ((1, 3, 4, 6),)}
 _POINTS_AT_ONCE = 5000
 
 
-def corner_jacobians(mesh: Mesh) -> Floats:
+def corner_jacobians(mesh: Mesh) -> Array:
     """For each cell's corners: 1 at right angles, 0 if flat, and negative if left-handed."""
     columns = []
     for corner, *neighbours in SHAPES[mesh.shape].corners:
@@ -20,7 +21,7 @@ def corner_jacobians(mesh: Mesh) -> Floats:
     return np.column_stack(columns)
 
 
-def cells_around(mesh: Mesh, points: Floats) -> tuple[Ints, Ints]:
+def cells_around(mesh: Mesh, points: Array) -> tuple[Ints, Ints]:
     """Every pair of a point and a cell that holds it, as two arrays of indices."""
     corners = mesh.points[mesh.cells]
     order = KDTree(corners.mean(axis=1)).indices
@@ -45,7 +46,7 @@ def cells_around(mesh: Mesh, points: Floats) -> tuple[Ints, Ints]:
     return which, cells
 
 
-def _holds(shape: str, corners: Floats, points: Floats) -> Ints:
+def _holds(shape: str, corners: Array, points: Array) -> Ints:
     holds = np.zeros(len(points), dtype=bool)
     for first, *others in (*SHAPES[shape].corners, *_MIDDLE.get(shape, ())):
         edges = (corners[:, others] - corners[:, [first]]).transpose(0, 2, 1)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.base.errors import InputError
+from joulefem.base.tables import Array
 
-type Floats = NDArray[np.float64]
 type Ints = NDArray[np.int64]
 
 JOIN = "join the parts before meshing (in Gmsh, BooleanFragments or Coherence)"
@@ -113,7 +113,7 @@ class MeshNeeds:
 class Mesh:
     """In metres, with a column of `points` for each dimension. Optional names may be absent."""
 
-    points: Floats
+    points: Array
     shape: str
     regions: Mapping[str, Ints]
     """The nodes of each region's cells."""
@@ -126,7 +126,7 @@ class Mesh:
     def cells(self) -> Ints:
         return np.vstack(list(self.regions.values()))
 
-    def extent(self, *names: str) -> Floats:
+    def extent(self, *names: str) -> Array:
         """The sides of the box around these regions and boundaries, or around all."""
         return np.asarray(np.ptp(self.points[self.nodes(*names)], axis=0))
 
@@ -151,7 +151,7 @@ class Mesh:
         labels = label_rows(facets)
         return np.asarray(facets[np.bincount(labels)[labels] == 1])
 
-    def normals(self, facets: Ints) -> Floats:
+    def normals(self, facets: Ints) -> Array:
         """Each is as long as its facet is large. Those of `skin` point outwards."""
         corners = self.points[facets]
         if facets.shape[1] == 2:
@@ -210,5 +210,5 @@ def quoted(names: Iterable[str]) -> str:
     return ", ".join(listed[:20]) + ", ..." * (len(listed) > 20)
 
 
-def near(point: Floats) -> str:
+def near(point: Array) -> str:
     return "near (" + ", ".join(f"{x:.4g}" for x in point) + ") m"

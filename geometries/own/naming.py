@@ -7,10 +7,10 @@ from itertools import combinations
 
 import numpy as np
 
+from joulefem.base.tables import Array
 from joulefem.geometries.own.mesh import (
     CURVED,
     SHAPES,
-    Floats,
     Ints,
     Mesh,
     MeshError,
@@ -104,7 +104,7 @@ def _shape(file: MeshFile, cells: list[Group], needs: MeshNeeds) -> str:
     raise MeshError(f"has {found}; mesh it with first-order {wanted}, of one kind throughout")
 
 
-def _in_metres(points: Floats, unit: float, needs: MeshNeeds) -> Floats:
+def _in_metres(points: Array, unit: float, needs: MeshNeeds) -> Array:
     if not (np.abs(points) < 1e100).all() or points.shape[1] < needs.dimension:
         raise MeshError("has nodes whose coordinates are missing or not finite; export it again")
     sides, (least, most) = np.ptp(points, axis=0), needs.size
@@ -144,7 +144,7 @@ def _missing(
                 unused = ""
 
 
-def _halved(quads: Ints, points: Floats) -> Ints:
+def _halved(quads: Ints, points: Array) -> Ints:
     """Two triangles for each, across the shorter diagonal unless that runs outside it."""
     a, b, c, d = (points[quads] @ [1, 1j]).T
     splits_ac = ((b - a) * (c - a).conj()).imag * ((d - a) * (c - a).conj()).imag < 0

@@ -15,8 +15,8 @@ import numpy as np
 from joulefem.base.errors import InputError, SolverError
 from joulefem.base.schema import Files
 from joulefem.base.system import environment_outside_mpi
-from joulefem.base.tables import InputFile
-from joulefem.geometries.own.mesh import Floats, Ints
+from joulefem.base.tables import Array, InputFile
+from joulefem.geometries.own.mesh import Ints
 
 _GMSH_HEADER = re.compile(rb"\s*\$MeshFormat\s+([24])\S*\s+([01])\s")
 _GEOMETRY = (".geo", ".step", ".stp", ".iges", ".igs", ".brep", ".dxf")
@@ -36,7 +36,7 @@ class Group:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MeshFile:
-    points: Floats
+    points: Array
     groups: list[Group]
 
 
