@@ -15,7 +15,7 @@ from joulefem.app.summary import new_summary, write_summary
 from joulefem.base.checkpoint import read_checkpoint
 from joulefem.base.errors import InputError
 from joulefem.base.files import write_bytes
-from joulefem.base.folder import LEDGER, RunFolder
+from joulefem.base.folder import LEDGER, RunFolder, set_aside
 from joulefem.base.schema import Files
 from joulefem.postprocess.run import Run
 
@@ -54,6 +54,14 @@ def locked(root: Path, wait: bool = False) -> Iterator[int]:
         finally:
             if created and not wait and ledger.exists() and not ledger.stat().st_size:
                 ledger.unlink()
+
+
+@contextmanager
+def locked_without_jobs(root: Path, wait: bool = False) -> Iterator[None]:
+    """Also refuse a folder whose Slurm jobs, which hold no lock while they wait, have not ended."""
+    with locked(root, wait):
+        slurm.refuse_if_active(root)
+        yield
 
 
 def _take(stream: TextIO, kind: int) -> bool:
@@ -117,10 +125,10 @@ def prepare(
         if folder.owns("report.html"):
             (root / "report.html").unlink(missing_ok=True)
     else:
-        if not force:
-            refuse_to_overwrite(folder)
         _refuse_to_displace_inputs(case, folder)
-        clear(folder)
+        clear(folder, force)
+        for checkpoint in folder.checkpoints():  # unrecorded, and --resume would go on from it
+            set_aside(checkpoint)
     for name, content in stored.items():
         write_bytes(folder.own(name), content)
     folder.own("summary.json")
@@ -128,8 +136,10 @@ def prepare(
     return Start.RESUMED if resumed else Start.FRESH
 
 
-def clear(folder: RunFolder) -> None:
-    """Remove what runs wrote, unless a job or a sweep's case is still at work there."""
+def clear(folder: RunFolder, force: bool) -> None:
+    """Remove what runs wrote, unless that takes `force`, or a job or a case is still at work."""
+    if not force:
+        _refuse_to_overwrite(folder)
     slurm.refuse_if_active(folder.root)
     if busy := [member.root for member in folder.members() if is_locked(member.root)]:
         raise InputError(f"{busy[0]} is still running; wait for it, or choose another --out")
@@ -159,14 +169,14 @@ def _refuse_to_displace_inputs(case: Case, folder: RunFolder) -> None:
             )
 
 
-def refuse_to_overwrite(folder: RunFolder) -> None:
+def _refuse_to_overwrite(folder: RunFolder) -> None:
     root, otherwise = folder.root, "choose another --out, or give --force"
     if "sweep.json" in folder.written() and (root / "sweep.json").exists():
         raise InputError(f"{root} holds a sweep; {otherwise} to replace it")
     if "summary.json" in folder.written() and (root / "summary.json").exists():
         if Run(root).status == "done":
             raise InputError(f"{root} holds a finished run; {otherwise} to replace it")
-        if any(root.glob("checkpoint/*")) or Run(root).status == "queued":
+        if folder.checkpoints() or Run(root).status == "queued":
             raise InputError(
                 f"{root} holds an unfinished run; --resume continues it, --force starts over"
             )

@@ -53,11 +53,13 @@ def forget_jobs(root: Path) -> None:
     (root / _RECORD).unlink(missing_ok=True)
 
 
-def call(*command: str, cwd: Path | None = None, timeout: float = 300) -> str:
+def call(
+    *command: str, cwd: Path | None = None, timeout: float = 300, unset: Sequence[str] = ()
+) -> str:
     if not shutil.which(command[0]):
         raise InputError(f"{command[0]} was not found; run this on the cluster's login node")
     # Inside an allocation, that job's variables would mislead the new one.
-    env = {k: v for k, v in os.environ.items() if not _OF_A_JOB.match(k)}
+    env = {k: v for k, v in os.environ.items() if not _OF_A_JOB.match(k) and k not in unset}
     try:
         done = subprocess.run(
             command,

@@ -9,10 +9,12 @@ from pathlib import Path
 from joulefem.base.files import PARTIAL
 
 LEDGER = ".joulefem"
+CHECKPOINTS = "*checkpoint"
+"""The folders from which a run goes on: `checkpoint`, and `STAGE_checkpoint` of an early stage."""
 # What runs write in the folders that they claim whole. Anything else there is a user's.
 _IN_CLAIMED_FOLDERS = ("[0-9]*_*.vtu", "*-*.npz", "index.json", "jobs.json", "*.sbatch", "*.out")
 _OF_ANY_RUN = ("case.toml", "summary.json", "report.html", "run.log", "*.csv", "mesh*.msh")
-_OF_ANY_RUN_BELOW = ("inputs/*", "figures/*", "fields/*", "checkpoint")
+_OF_ANY_RUN_BELOW = ("inputs/*", "figures/*", "fields/*", CHECKPOINTS, "slurm")
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,7 @@ class RunFolder:
         path = self.root / name
         if not self.owns(name):
             if (path.exists() or path.is_symlink()) and not (name.endswith("/") and path.is_dir()):
-                spare = (path.with_name(f"{path.name}.kept{n}") for n in itertools.count(1))
-                kept = path.rename(next(other for other in spare if not other.exists()))
-                logging.getLogger("joulefem").warning(
-                    "%s was in the way, and is now %s", path, kept
-                )
+                set_aside(path)
             self._record(name)
         (path if name.endswith("/") else path.parent).mkdir(parents=True, exist_ok=True)
         return path
@@ -51,6 +49,10 @@ class RunFolder:
         lines = ledger.read_text("utf-8", "replace").splitlines() if ledger.exists() else []
         root = self.root.resolve()
         return [name for name in lines if root in (root / name).resolve().parents]
+
+    def checkpoints(self) -> list[Path]:
+        """The folders that hold one, whoever wrote it."""
+        return sorted(index.parent for index in self.root.glob(f"{CHECKPOINTS}/index.json"))
 
     def members(self) -> list["RunFolder"]:
         """The run folders of a sweep."""
@@ -91,6 +93,13 @@ class RunFolder:
     def _record(self, name: str) -> None:
         with (self.root / LEDGER).open("a", encoding="utf-8") as ledger:
             ledger.write(name + "\n")
+
+
+def set_aside(path: Path) -> None:
+    """Rename what no run here wrote, since a run needs its name."""
+    spare = (path.with_name(f"{path.name}.kept{n}") for n in itertools.count(1))
+    kept = path.rename(next(other for other in spare if not other.exists()))
+    logging.getLogger("joulefem").warning("%s was in the way, and is now %s", path, kept)
 
 
 def _is_among(name: str, written: list[str]) -> bool:

@@ -27,6 +27,8 @@ _NUMBER = re.compile(NUMBER, re.ASCII)
 _FORMULA = re.compile(rf"[=+@\t\r]|-(?!{NUMBER} ?[\w°/^]*\Z)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([\s'’]\d{3})+([.,]\d*)?")
+_LEADING_NUMBER = re.compile(r"[-+]?\d++(?:[.,]\d++)*+(?![._])")
+_KEY = re.compile(r"[^\W\d]\w*(?:\.\S.*)?")
 _WITH_UNIT = re.compile(r"(.*?\d)\s*([^\W\deE].*)")
 # As in #DIV/0!, #WERT!, #N/A and #NV, which are no comments
 _SPREADSHEET_ERROR = re.compile(r"#(?:[^\sa-z#]{3,}[!?]|[^\W\da-z]/[^\W\da-z]|NV|#{4,})")
@@ -97,14 +99,16 @@ class InputFile:
         _refuse_doubtful_marks(texts, delimiter)
         return {name: _numbers(cells, name) for name, cells in texts.items()}
 
-    def records(self) -> list[dict[str, str]]:
-        """The rows of a CSV file as texts, under the names in its first row."""
-        lines = [(n, s) for n, s in enumerate(self.lines(), 1) if s.strip(" ,;\t")]
-        lines = [(number, line) for number, line in lines if not line.startswith("#")]
+    def records(self, most: int = MOST_ROWS) -> list[dict[str, str]]:
+        """The rows of a CSV file as texts, under the dotted keys in its header."""
+        lines = [(n, s) for n, s in enumerate(self.lines(), 1) if s.strip(" ,;\t") and s[0] != "#"]
+        lines = lines[_count_title_rows([line for _, line in lines[:100]]) :]
         if len(lines) < 2:
             raise ValueError("needs a header row of keys, and a row for each case")
-        delimiter = max(",;\t", key=lambda mark: len(_cells(lines[0][1], mark)))
-        header, records = _cells(lines[0][1].rstrip(delimiter), delimiter), []
+        if len(lines) - 1 > most:
+            raise ValueError(f"has {len(lines) - 1} rows, and the limit is {most}: split it")
+        delimiter = _delimiter_of(lines[0][1])
+        header, rows = _cells(lines[0][1].rstrip(delimiter), delimiter), {}
         if len(set(header) - {""}) < len(header):
             raise ValueError("has an empty or repeated name in its header; name each column once")
         for number, line in lines[1:]:
@@ -114,10 +118,34 @@ class InputFile:
                     f"has {len(cells)} values in line {number} for {len(header)} keys; "
                     "write decimal points, and put a value that has a comma in quotes"
                 )
-            if delimiter == ";":
-                cells = [re.sub(r"^([-+]?\d+),(?=\d)", r"\1.", cell) for cell in cells]
-            records.append(dict(zip(header, cells, strict=False)))
-        return records
+            rows[number] = dict(zip(header, cells, strict=False))
+        if delimiter != ",":
+            _to_decimal_points(rows, header, delimiter)
+        return list(rows.values())
+
+
+def _delimiter_of(line: str) -> str:
+    return max(",;\t", key=lambda mark: len(_cells(line, mark)))
+
+
+def _count_title_rows(lines: list[str]) -> int:
+    """Those above the first row of nothing but keys. A lone word above several keys is one too."""
+    rows = [list(filter(None, _cells(line, _delimiter_of(line)))) for line in lines]
+    keyed = [index for index, cells in enumerate(rows) if all(map(_KEY.fullmatch, cells))]
+    if keyed[1:] and len(rows[keyed[0]]) == 1 < len(rows[keyed[1]]):
+        return keyed[1]
+    return keyed[0] if keyed else 0
+
+
+def _to_decimal_points(rows: dict[int, dict[str, str]], header: list[str], delimiter: str) -> None:
+    """In place, in the numbers with which cells begin."""
+    numbers: dict[str, dict[int, str]] = {key: {} for key in header}
+    for line, row in rows.items():
+        for key, cell in row.items():
+            if found := _LEADING_NUMBER.match(cell):
+                numbers[key][line] = found[0]
+                row[key] = found[0].replace(",", ".") + cell[found.end() :]
+    _refuse_doubtful_marks(numbers, delimiter)
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -253,16 +281,16 @@ def write_table(path: Path, columns: Columns) -> None:
 def read_table(path: Path) -> dict[str, NDArray[Any]]:
     """A table that a run wrote: floats where a column is numeric (empty is NaN), else text."""
     with path.open(newline="", encoding="utf-8") as stream:
-        header = next(csv.reader(stream))
-        start = stream.read()
+        header = next(csv.reader(stream), [])  # a full disk may have left it empty
+        body = stream.read()
     try:
-        if start.strip():
-            numbers = np.loadtxt(io.StringIO(start), delimiter=",", ndmin=2, comments=None)
+        if body.strip():
+            numbers = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2, comments=None)
             return dict(zip(header, numbers.T, strict=True))
     except ValueError:
         pass
     # A run that was killed while appending may have left half a row.
-    rows = [row for row in csv.reader(io.StringIO(start)) if len(row) == len(header)]
+    rows = [row for row in csv.reader(io.StringIO(body)) if len(row) == len(header)]
     return {name: _column([row[i] for row in rows]) for i, name in enumerate(header)}
 
 

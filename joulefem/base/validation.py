@@ -2,7 +2,7 @@
 
 import json
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -32,7 +32,7 @@ def validate[T: Table](
         faults = [_describe(schema, fault) for fault in error.errors()]
         table = _valid_part(schema, document, files)
     for location, problem in _broken_rules(table, (), partial=bool(faults)):
-        faults.append(_sentence(location, _look_up(document, location), problem))
+        faults.append(_sentence(location, look_up(document, location), problem))
     if faults:
         raise InputError("\n".join(f"{source}: {fault}" for fault in dict.fromkeys(faults)))
     return table
@@ -73,7 +73,8 @@ def _sentence(location: Location, value: Any, problem: str) -> str:
     return f"{key} = {shown if len(shown) < 200 else shown[:200] + '...'} {problem}"
 
 
-def _look_up(document: Any, location: Location) -> Any:
+def look_up(document: Any, location: Iterable[str | int]) -> Any:
+    """The value as it was written, or None if there is none."""
     try:
         for part in location:
             document = document[int(part) if isinstance(document, list) else part]

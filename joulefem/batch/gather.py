@@ -8,6 +8,7 @@ from joulefem.batch.states import State, states_of
 from joulefem.batch.sweep import Sweep
 from joulefem.models import find_model
 from joulefem.postprocess import convergence_report, labels, optimization_report, sweep_report
+from joulefem.postprocess.report import notes_of
 from joulefem.postprocess.run import Run
 
 
@@ -21,7 +22,8 @@ def gather(sweep: Sweep, plots: bool) -> list[State]:
     names = dict.fromkeys(name for row in rows for name in row.results)
     columns = {key: [_cell(row.values[key]) for row in rows] for key in rows[0].values}
     columns["status"] = [row.status for row in rows]
-    columns |= {name: [row.results.get(name) for row in rows] for name in names}
+    # A result may bear a varied key's name, whose value a case without results must still show.
+    columns |= {n: [row.results.get(n, row.values.get(n)) for row in rows] for n in names}
     columns |= {"folder": [row.folder for row in rows], "message": [row.message for row in rows]}
     folder, model = RunFolder(sweep.root), find_model(sweep.model, sweep.root)
     write_table(folder.own("results.csv"), columns)
@@ -37,7 +39,8 @@ def gather(sweep: Sweep, plots: bool) -> list[State]:
             pictures += sweep_report.draw_curves(
                 rows, getattr(model.analysis, "CURVES", ()), folder
             )
-        page = sweep_report.page(sweep.name, model.title, rows, headline, pictures)
+        notes = notes_of(model.analysis)
+        page = sweep_report.page(sweep.name, model.title, rows, headline, pictures, notes)
     write_text(folder.own("report.html"), page)
     return states
 

@@ -10,7 +10,7 @@ from joulefem.base.errors import InputError
 from joulefem.batch import workers
 from joulefem.batch.gather import gather
 from joulefem.batch.plan import Row, plan_rows
-from joulefem.batch.states import State, raise_unless_done, states_of, tally
+from joulefem.batch.states import raise_unless_done, states_of, tally
 from joulefem.batch.sweep import Sweep, is_sweep, open_sweep, prepare_sweep, validate_all
 
 
@@ -63,12 +63,13 @@ def run_sweep(
     request: Request, jobs: int, ranks: int | None, plots: bool, case_plots: bool
 ) -> None:
     root, planned = _begin(request)
-    with claim.locked(root):
-        slurm.refuse_if_active(root)
+    with claim.locked_without_jobs(root):
         sweep = request.prepared(planned)
         stopped = solve_missing(sweep, jobs, ranks, case_plots)
         states = gather(sweep, plots and not stopped)
-    _conclude(root, states, stopped)
+    print(f"{tally(states)}: {root / 'results.csv'}")
+    console.say(f"report: {root / 'report.html'}")
+    raise_unless_done(root, states, stopped)
 
 
 def solve_missing(sweep: Sweep, jobs: int, ranks: int | None, case_plots: bool) -> bool:
@@ -87,8 +88,7 @@ def run_one(request: Request, index: int, ranks: int | None, plots: bool, case_p
     count = len(planned[0]) if planned else len(open_sweep(root).members)
     if not 0 <= index < count:
         raise InputError(f"--index {index} is out of range; this sweep has cases 0 to {count - 1}")
-    with claim.locked(root, wait=True):
-        slurm.refuse_if_active(root)
+    with claim.locked_without_jobs(root, wait=True):
         sweep = request.prepared(planned)
     try:
         workers.solve_queued(sweep.folders[index], ranks, case_plots)
@@ -109,9 +109,3 @@ def _begin(request: Request) -> tuple[Path, tuple[list[Case], list[Row]] | None]
     if request.source.is_dir() and not is_sweep(request.source):
         raise InputError(f"{request.source} holds no sweep; name a case file, or a sweep's folder")
     return request.root, request.validated()
-
-
-def _conclude(root: Path, states: list[State], stopped: bool) -> None:
-    print(f"{tally(states)}: {root / 'results.csv'}")
-    console.say(f"report: {root / 'report.html'}")
-    raise_unless_done(root, states, stopped)

@@ -3,14 +3,14 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from joulefem.app.overrides import parse_value
+from joulefem.app.overrides import parse_overrides, parse_value
 from joulefem.base.errors import InputError
 from joulefem.base.tables import Array, InputFile
 from joulefem.base.units import NUMBER, UnitError, split_quantity, to_si
@@ -63,6 +63,7 @@ def plan_rows(
     samples: int | None = None,
     seed: int = 0,
     is_whole: Callable[[str], bool] = lambda key: False,
+    may_sample: bool = True,
 ) -> list[Row]:
     """Every combination of the lists, the table's rows and the samples of the open ranges."""
     factors: list[list[Row]] = [_table_rows(table)] if table else []
@@ -77,6 +78,8 @@ def plan_rows(
         try:
             if not (span := _RANGE.fullmatch(values)):
                 factors.append([{key: value} for value in _listed(values)])
+            elif span[5] is None and not may_sample:
+                raise ValueError("has no count; write KEY=LOW:HIGH:COUNT")
             elif span[5] is None:
                 spans[key] = _span(span, is_whole(key))
             else:
@@ -100,6 +103,11 @@ def plan_rows(
         {k: v for part in parts for k, v in part.items()} for parts in itertools.product(*factors)
     )
     return [{key: row[key] for key in keys} for row in merged]
+
+
+def refuse_set_and_varied(settings: Sequence[str], varied: Iterable[str]) -> None:
+    if both := {key for key, _ in parse_overrides(settings)}.intersection(varied):
+        raise InputError(f"{min(both)} is both set and varied; give it once")
 
 
 def _refuse_size(count: int) -> None:
@@ -151,7 +159,11 @@ def _latin_hypercube(spans: dict[str, Span], samples: int, seed: int) -> list[Ro
 
 def _table_rows(path: Path) -> list[Row]:
     try:
-        rows = InputFile.read(path).records()
+        rows = InputFile.read(path).records(MOST_CASES)
     except ValueError as error:
         raise InputError(f"{path} {error}") from None
-    return [{key: parse_value(cell) for key, cell in row.items()} for row in rows]
+    # A model's keys are in lower case; a name of the user's own, further along, need not be.
+    keys = {key: key if key.partition(".")[0].islower() else key.lower() for key in rows[0]}
+    if len(set(keys.values())) < len(keys):
+        raise InputError(f"{path} names a key twice in its header; keep one of the columns")
+    return [{keys[key]: parse_value(cell) for key, cell in row.items()} for row in rows]

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from joulefem.base.errors import InputError
+from joulefem.base.folder import CHECKPOINTS
 from joulefem.batch.profile import Profile
 
 _IN_IMAGE = "/opt/venv/bin/joulefem"
@@ -42,7 +43,7 @@ def solve_script(
 code=$?
 
 # 75: the signal before the time limit came. With a checkpoint, a new job goes on from there.
-if [ $code -eq 75 ] && compgen -G "$run/checkpoint/*" >/dev/null &&
+if [ $code -eq 75 ] && compgen -G "$run/{CHECKPOINTS}/*" >/dev/null &&
   [ "${{SLURM_RESTART_COUNT:-0}}" -lt {profile.most_requeues} ]; then
   scontrol requeue {'"${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"' if array else '"$SLURM_JOB_ID"'}
 fi
@@ -54,6 +55,13 @@ def gather_script(profile: Profile, root: Path, name: str, plots: bool) -> str:
     directives = ["--ntasks=1", f"--time={profile.time or 30}", _output(root, "gather")]
     command = shlex.join([*_joulefem(profile), "report", ".", *([] if plots else ["--no-plots"])])
     return f"{_head(profile, root, name + '-gather', directives)}\n{command}\n"
+
+
+def rival_variables(profile: Profile) -> list[str]:
+    """Those of a login shell that sbatch would put before the scripts' own options."""
+    given = {"PARTITION": profile.partition, "ACCOUNT": profile.account, "TIMELIMIT": profile.time}
+    always = ("OUTPUT", "ERROR", "OPEN_MODE", "SIGNAL", "NO_REQUEUE", "ARRAY_INX", "WAIT")
+    return [f"SBATCH_{name}" for name in (*always, *filter(given.get, given))]
 
 
 def _output(root: Path, pattern: str) -> str:

@@ -48,8 +48,7 @@ def submit(
         raise InputError(
             f"a dry run discards nothing in {root}; leave out --force, or change --out"
         )
-    with claim.locked(root):
-        slurm.refuse_if_active(root)
+    with claim.locked_without_jobs(root):
         if sweeping:
             name = request.prepared(planned).name
         else:
@@ -75,20 +74,20 @@ def submit(
 
 
 def _send(root: Path, folders: list[str], profile: Profile, dry_run: bool) -> None:
-    jobs = slurm.Jobs()
+    jobs, rivals = slurm.Jobs(), script.rival_variables(profile)
 
     def sbatch(*arguments: str) -> str:
         if dry_run:
             print(f"# would run in that folder: sbatch {shlex.join(arguments)}")
             return "JOB"
         try:
-            job = slurm.call("sbatch", "--parsable", *arguments, cwd=root).split()[-1].split(";")[0]
+            answer = slurm.call("sbatch", "--parsable", *arguments, cwd=root, unset=rivals)
         except JoulefemError as error:
             kept = f"jobs {', '.join(jobs.ids)} go on: submit the rest when they have ended"
             remedy = kept if jobs.ids else "check the options and the profile"
             raise InputError(f"{error}; {remedy}") from None
-        jobs.ids.append(job)
-        return job
+        jobs.ids.append(answer.split()[-1].split(";")[0])
+        return jobs.ids[-1]
 
     try:
         if folders == ["."]:

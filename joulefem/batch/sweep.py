@@ -8,12 +8,11 @@ from pathlib import Path
 
 from joulefem.app import claim
 from joulefem.app.case import Case, read_case
-from joulefem.app.overrides import parse_overrides
 from joulefem.base.errors import InputError
 from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import InputFile
-from joulefem.batch.plan import Row
+from joulefem.batch.plan import Row, refuse_set_and_varied
 
 FORMAT_VERSION = 1
 _FAULTS_SHOWN = 20
@@ -62,9 +61,8 @@ def open_sweep(root: Path) -> Sweep:
 
 def validate_all(path: Path, settings: Sequence[str], rows: list[Row]) -> list[Case]:
     """All the cases, or an InputError that names each fault once, with the cases that have it."""
-    fixed, cases = {key for key, _ in parse_overrides(settings)}, []
-    if both := [key for key in rows[0] if key in fixed]:
-        raise InputError(f"{both[0]} is both set and varied; give it once")
+    refuse_set_and_varied(settings, rows[0])
+    cases = []
     faults: dict[str, list[int]] = {}
     files: dict[InputFile, InputFile] = {}
     for index, row in enumerate(rows):
@@ -108,9 +106,7 @@ def prepare_sweep(
             "choose another --out, or give --force to replace it"
         )
     if not earlier:
-        if not force:
-            claim.refuse_to_overwrite(folder)
-        claim.clear(folder)
+        claim.clear(folder, force)
     places = {member.digest: member.folder for member in earlier}
     for digest in digests:
         places.setdefault(digest, f"cases/{len(places):04d}")

@@ -5,23 +5,27 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from joulefem.cli.options import Debug, Force, NoPlots, Settings, print_rows
+from joulefem.cli.options import (
+    Cases,
+    Debug,
+    Force,
+    Jobs,
+    NoPlots,
+    Ranks,
+    Seed,
+    Settings,
+    Source,
+    Vary,
+    print_rows,
+)
 
 commands = Typer()
 
-Source = Annotated[Path, Argument(metavar="CASE", help="The case file, or a folder to go on with.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="Of a run or a sweep.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Default: runs/NAME-sweep, or runs/NAME.")]
-Vary = Annotated[
-    list[str] | None,
-    Option(metavar="KEY=VALUES", help="A,B,C or LOW:HIGH:COUNT, with :log if wanted. Repeatable."),
-]
-Cases = Annotated[Path | None, Option(metavar="FILE", help="CSV with keys as its columns.")]
 Samples = Annotated[
     int | None, Option(metavar="N", help="Latin hypercube samples of each KEY=LOW:HIGH.")
 ]
-Seed = Annotated[int, Option(metavar="N", help="Of the samples.")]
-Ranks = Annotated[int, Option(metavar="N", min=1, help="MPI ranks for each case.")]
 CasePlots = Annotated[bool, Option("--case-plots", help="Draw each case's own figures too.")]
 
 
@@ -34,7 +38,7 @@ def sweep(
     seed: Seed = 0,
     settings: Settings = None,
     out: Out = None,
-    jobs: Annotated[int, Option(metavar="N", min=1, help="Cases at a time.")] = 1,
+    jobs: Jobs = 1,
     ranks: Ranks = 1,
     index: Annotated[int | None, Option(metavar="I", help="Solve case I only, from 0.")] = None,
     no_plots: NoPlots = False,

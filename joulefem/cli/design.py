@@ -7,12 +7,21 @@ from typer import Argument, Option, Typer
 
 from joulefem.app import console
 from joulefem.base.errors import InputError
-from joulefem.cli.batches import Cases, Ranks, Seed, Source, Vary
-from joulefem.cli.options import Debug, Force, NoPlots, Settings, print_rows
+from joulefem.cli.options import (
+    Cases,
+    Debug,
+    Force,
+    Jobs,
+    NoPlots,
+    Ranks,
+    Seed,
+    Settings,
+    Source,
+    Vary,
+    print_rows,
+)
 
 commands = Typer()
-
-Jobs = Annotated[int, Option(metavar="N", min=1, help="Cases at a time.")]
 
 
 @commands.command()

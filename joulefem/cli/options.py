@@ -13,6 +13,15 @@ def _debug(wanted: bool) -> None:
 
 
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="The case file.")]
+Source = Annotated[Path, Argument(metavar="CASE", help="The case file, or a folder to go on with.")]
+Vary = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=VALUES", help="A,B,C or LOW:HIGH:COUNT, with :log if wanted. Repeatable."),
+]
+Cases = Annotated[Path | None, Option(metavar="FILE", help="CSV with keys as its columns.")]
+Seed = Annotated[int, Option(metavar="N", help="Of the samples.")]
+Ranks = Annotated[int, Option(metavar="N", min=1, help="MPI ranks for each case.")]
+Jobs = Annotated[int, Option(metavar="N", min=1, help="Cases at a time.")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a dotted key; KEY= removes it. Repeatable."),

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from joulefem.app import claim, console, slurm
+from joulefem.app import claim, console
 from joulefem.app.case import Case, read_case
 from joulefem.base.errors import InputError
 from joulefem.batch.gather import gather, rows_of
@@ -57,14 +57,12 @@ def queue_levels(
         _open(source)
         return
     planned = plan_levels(source, settings, ratio)
-    with claim.locked(root):
-        slurm.refuse_if_active(root)
+    with claim.locked_without_jobs(root):
         prepare_sweep(root, *planned, force, PURPOSE)
 
 
 def solve_levels(root: Path, jobs: int, ranks: int, plots: bool) -> dict[str, Estimate]:
-    with claim.locked(root):
-        slurm.refuse_if_active(root)
+    with claim.locked_without_jobs(root):
         sweep = _open(root)
         stopped = solve_missing(sweep, jobs, ranks, case_plots=False)
         states = gather(sweep, plots and not stopped)

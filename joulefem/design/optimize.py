@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from joulefem.app import claim, console, drawing, slurm
+from joulefem.app import claim, console, drawing
 from joulefem.app.case import Case, read_case, read_toml
-from joulefem.app.overrides import parse_overrides
 from joulefem.base.errors import InputError, SolverError, Stopped
 from joulefem.base.files import write_bytes
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import Array
+from joulefem.base.validation import look_up
 from joulefem.batch.gather import gather
 from joulefem.batch.local import refuse_launcher
+from joulefem.batch.plan import refuse_set_and_varied
 from joulefem.batch.sweep import Sweep, digest_of, earlier_members
 from joulefem.batch.workers import Pool
 from joulefem.design.designs import Designs, OutOfSolves
@@ -43,20 +44,16 @@ def set_up(source: Path, root: Path, settings: list[str], problem: Problem, forc
     check_result(problem.result, "the goal", model.analysis.RESULTS)
     for text in problem.require:
         read_requirement(text, model.analysis.RESULTS)
-    if both := {key for key, _ in parse_overrides(settings)} & {v.key for v in variables}:
-        raise InputError(f"{min(both)} is both set and varied; give it once")
+    refuse_set_and_varied(settings, [variable.key for variable in variables])
     start = _start(source, settings, variables)
     base = _first_possible(source, settings, variables, start, problem)
     record = Record(base.name, base.model, asdict(problem), start.tolist(), digest_of(base))
-    with claim.locked(root):
-        slurm.refuse_if_active(root)
+    with claim.locked_without_jobs(root):
         if not force and earlier_members(root, PURPOSE):
             _refuse_if_other(root, record)
             return
         folder = RunFolder(root)
-        if not force:
-            claim.refuse_to_overwrite(folder)
-        claim.clear(folder)
+        claim.clear(folder, force)
         _store(base, folder, BASE, "The case that `joulefem optimize` varies in this folder.")
         record.write(folder)
 
@@ -68,8 +65,7 @@ def search_in(
     refuse_launcher()
     if not (root / RECORD).exists():
         raise InputError(f"{root} was not written by `joulefem optimize`; name a case file")
-    with claim.locked(root), closing(Pool(jobs, ranks, plots=False)) as pool:
-        slurm.refuse_if_active(root)
+    with claim.locked_without_jobs(root), closing(Pool(jobs, ranks, plots=False)) as pool:
         record = Record.read(root)
         record.most_solves = most_solves or record.most_solves
         record.tolerance = tolerance or record.tolerance
@@ -94,7 +90,7 @@ def _search(sweep: Sweep, record: Record, pool: Pool) -> None:
     if digest_of(read_case(base)) != record.digest:
         raise InputError(
             f"{base} or a file that it reads has changed since the search began; undo that, "
-            f"or start a new search from it with another --out"
+            "or start a new search from it with another --out"
         )
     variables, meanings = read_variables(problem.vary, base), find_model(sweep.model, base).analysis
     requirements = [read_requirement(text, meanings.RESULTS) for text in problem.require]
@@ -194,12 +190,8 @@ def _start(source: Path, settings: Sequence[str], variables: list[Variable]) -> 
     with suppress(InputError):  # the case may be whole only with the varied keys
         case = read_case(source, settings)
         for axis, variable in enumerate(variables):
-            value = case.inputs().get(variable.key)
-            with suppress(LookupError, TypeError, ValueError):
-                node = case.document
-                for part in variable.key.split("."):
-                    node = node[int(part) if isinstance(node, list) else part]
-                value = node
+            written = look_up(case.document, variable.key.split("."))
+            value = case.inputs().get(variable.key) if written is None else written
             if (fraction := variable.fraction_of(value)) is not None:
                 start[axis] = fraction
     return start

@@ -5,9 +5,8 @@ from pathlib import Path
 
 from joulefem.app import console
 from joulefem.app.overrides import parse_overrides
-from joulefem.base.errors import InputError
 from joulefem.base.tables import format_rows
-from joulefem.batch.plan import plan_rows
+from joulefem.batch.plan import plan_rows, refuse_set_and_varied
 from joulefem.postprocess.labels import format_value, percent
 from joulefem.postprocess.surrogate import Surrogate, read_surrogate
 
@@ -36,15 +35,14 @@ def values_at(path: Path, settings: Sequence[str]) -> list[tuple[str, str]]:
 def table_at(path: Path, settings: Sequence[str], vary: Sequence[str], cases: Path | None) -> str:
     """CSV with a row for each combination."""
     surrogate, fixed = _opened(path), dict(parse_overrides(settings))
-    rows = plan_rows(vary, cases)
-    if both := fixed.keys() & rows[0].keys():
-        raise InputError(f"{min(both)} is both set and varied; give it once")
+    rows = plan_rows(vary, cases, may_sample=False)
+    refuse_set_and_varied(settings, rows[0])
     rows = [row | fixed for row in rows]
     positions = surrogate.positions(rows)
     messages = ["; ".join(cautions) for cautions in surrogate.cautions(positions)]
     if outside := list(filter(None, messages)):
         console.log.warning(f"in {len(outside)} of {len(rows)} rows, as in this one: {outside[0]}")
     columns = {key: [row[key] for row in rows] for key in rows[0]}
-    columns |= surrogate.results_at(positions)
+    columns |= {n: v for n, v in surrogate.results_at(positions).items() if n not in columns}
     columns["message"] = messages
     return format_rows([columns, *zip(*columns.values(), strict=True)])

@@ -1,6 +1,7 @@
 """A full disk, damaged run folders and names that look like code."""
 
 import json
+import os
 import resource
 import shutil
 from contextlib import contextmanager
@@ -9,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import joulefem
+from joulefem.app import claim
+from joulefem.base.folder import LEDGER, RunFolder
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"
 
@@ -57,6 +60,59 @@ def test_a_damaged_checkpoint_costs_none_of_the_results(finished):
     with pytest.raises(joulefem.InputError, match=r"checkpoint file .* is damaged"):
         extend()
     assert contents(folder) == before
+
+
+def test_a_disk_that_fills_while_a_run_goes_on_costs_no_checkpoint(finished):
+    folder, extend = finished
+    before, series = contents(folder / "checkpoint"), (folder / "timeseries.csv").read_bytes()
+    with files_end_at(len(series) + 100), pytest.raises(joulefem.SolverError, match="free space"):
+        extend()
+    assert contents(folder / "checkpoint") == before
+    assert extend().status == "done"
+    assert (folder / "timeseries.csv").read_bytes().startswith(series)
+
+
+def test_a_read_only_folder_is_named_and_left_as_it_is(command, tmp_path):
+    folder = shutil.copytree(FIXTURES / "pv", tmp_path / "run")
+    before = contents(folder)
+    for path in (folder, *folder.rglob("*")):
+        path.chmod(0o555)
+    as_a_user = () if os.getuid() else ("setpriv", "--bounding-set=-dac_override")
+    if as_a_user and not shutil.which("setpriv"):
+        pytest.skip("root may write anywhere")
+    done = command("run", "run/case.toml", "--out=run", "--force", launcher=as_a_user)
+    assert done.returncode == 2
+    assert "run cannot be written (Permission denied); choose another folder" in done.stderr
+    assert contents(folder) == before
+
+
+@pytest.fixture
+def stopped_early(tmp_path):
+    """A turbine that stopped in its start-up, copied without its record; and its case."""
+    folder = shutil.copytree(FIXTURES / "vawt", tmp_path / "run", ignore=lambda *_: [LEDGER])
+    (folder / "checkpoint").rename(folder / "startup_checkpoint")
+    (folder / "loads.csv").rename(folder / "startup_loads.csv")
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | {"status": "stopped"}))
+    return folder, joulefem.load_case(folder / "case.toml")
+
+
+def test_an_early_stage_belongs_to_the_run_and_only_force_discards_it(stopped_early):
+    folder, case = stopped_early
+    RunFolder(folder).adopt()
+    assert RunFolder(folder).foreign() == []
+    with pytest.raises(joulefem.InputError, match="unfinished run; --resume continues it"):
+        joulefem.run(case, folder)
+    claim.queue(case, folder, force=True)
+    assert list(folder.glob("*startup*")) == []
+
+
+def test_a_new_run_never_goes_on_from_a_checkpoint_that_it_found(stopped_early):
+    folder, case = stopped_early
+    found = sorted(contents(folder / "startup_checkpoint").values())
+    claim.queue(case, folder, force=True)
+    assert RunFolder(folder).checkpoints() == []
+    assert sorted(contents(folder / "startup_checkpoint.kept1").values()) == found
 
 
 def test_a_damaged_mesh_is_made_again(finished):

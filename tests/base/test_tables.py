@@ -111,3 +111,8 @@ def test_written_text_is_no_formula(tmp_path):
     write_table(tmp_path / "t.csv", {"name": ["=1+1", "a,b"], "x_m": [-1.5, None]})
     assert (tmp_path / "t.csv").read_text() == 'name,x_m\n\'=1+1,-1.5\n"a,b",\n'
     np.testing.assert_array_equal(read_table(tmp_path / "t.csv")["x_m"], [-1.5, np.nan])
+
+
+def test_a_table_that_was_left_empty_has_no_columns(tmp_path):
+    (tmp_path / "t.csv").touch()
+    assert read_table(tmp_path / "t.csv") == {}

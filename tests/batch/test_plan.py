@@ -47,6 +47,27 @@ def test_a_table_and_lists_combine_with_the_last_varying_fastest(tmp_path):
     ]  # fmt: skip
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Study of March;\n;\ngap;speed\n1,5 mm;1000 rpm\n",
+        "sep=;\ngap;speed\n1.5 mm;1000 rpm\n",
+        '"Gaps, and speeds",\nGAP,Speed\n1.5 mm,1000 rpm\n',
+        "Gaps\n\ngap\tspeed\n1,5 mm\t1000 rpm\n",
+    ],
+)
+def test_a_table_of_cases_as_spreadsheets_save_it(tmp_path, text):
+    (tmp_path / "cases.csv").write_text(text)
+    assert plan_rows([], tmp_path / "cases.csv") == [{"gap": "1.5 mm", "speed": "1000 rpm"}]
+
+
+@pytest.mark.parametrize("text", ["gap;speed\n1,5 mm;1.000 rpm", "gap;speed\n2 mm;1.000 rpm"])
+def test_thousands_in_a_table_of_cases_are_not_taken_for_decimals(tmp_path, text):
+    (tmp_path / "cases.csv").write_text(text)
+    with pytest.raises(InputError, match=r'"1\.000" for speed in line 2.*thousands'):
+        plan_rows([], tmp_path / "cases.csv")
+
+
 @given(st.integers(1, 40), st.integers(0, 99))
 def test_samples_fill_each_stratum_once(count, seed):
     rows = plan_rows(["a=0:1", "b=10:20 m"], samples=count, seed=seed)

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import joulefem
-from joulefem.batch.profile import load_profile
+from joulefem.batch.local import Request
+from joulefem.batch.profile import Profile, load_profile
+from joulefem.batch.script import solve_script
+from joulefem.batch.submit import submit
 
 AWKWARD = "my 'sweep' \"$(touch x)\" `touch y` $HOME; 100%j"
 
@@ -33,6 +36,35 @@ def test_a_dry_run_writes_scripts_in_which_text_stays_text(command, small_case, 
     assert "[cases/0002/case.toml][--out][cases/0002][--resume][--ranks][4]" in said
     assert not [*tmp_path.rglob("x"), *tmp_path.rglob("y")]
     assert command("status", AWKWARD).stdout.endswith("3 queued\n")
+
+
+@pytest.mark.parametrize(
+    ("saved", "requeued"), [("checkpoint", True), ("startup_checkpoint", True), ("fields", False)]
+)
+def test_a_stopped_job_requeues_itself_if_it_can_go_on(tmp_path, saved, requeued):
+    (tmp_path / saved).mkdir()
+    (tmp_path / saved / "index.json").touch()
+    stand_ins = ["stops() { return 75; }", 'scontrol() { echo "$@"; }']
+    script = solve_script(
+        Profile(setup=stand_ins, launcher=["stops"]), tmp_path, "n", ["."], 1, False
+    )
+    job = {"SLURM_JOB_ID": "7", "PATH": str(tmp_path)}
+    done = subprocess.run(["/bin/bash", "-c", script], env=job, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (75, "requeue 7\n" * requeued)
+
+
+def test_what_was_asked_for_wins_over_the_shells_variables(small_case, tmp_path, monkeypatch):
+    sbatch = tmp_path / "sbatch"
+    sbatch.write_text(
+        '#!/bin/sh\necho "$SBATCH_PARTITION,$SBATCH_ACCOUNT,$SBATCH_WAIT" >seen\necho 7\n'
+    )
+    sbatch.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    for name in ("PARTITION", "ACCOUNT", "WAIT"):
+        monkeypatch.setenv(f"SBATCH_{name}", "site")
+    request, profile = Request(small_case, tmp_path / "r"), Profile(partition="mine")
+    folder = submit(request, profile, 1, plots=False, case_plots=False, dry_run=False)
+    assert (job_of(folder), (folder / "seen").read_text()) == ("7", ",site,\n")
 
 
 def test_a_dry_run_discards_nothing_and_binds_to_nothing(command, small_case, tmp_path):

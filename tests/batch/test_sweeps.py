@@ -9,6 +9,8 @@ import pytest
 
 import joulefem
 from joulefem.app import claim
+from joulefem.batch.gather import gather
+from joulefem.batch.local import Request
 
 SPEEDS = ("--vary", "speed=100:600 rpm:6", "--no-plots")
 
@@ -37,7 +39,7 @@ def test_a_failure_stops_no_other_case(command, tmp_path, table, second_fails):
     assert [row["status"] for row in rows] == ["done", "failed", "done", "done"]
     assert rows[1]["message"]
     assert [bool(row["efficiency"]) for row in rows] == [True, False, True, True]
-    assert (tmp_path / "s/report.html").read_text().count("data:image/png") == 1
+    assert (tmp_path / "s/report.html").read_text().count("data:image/png") == 2
     assert command("status", "s").stdout.endswith("3 done, 1 failed\n")
 
 
@@ -139,3 +141,13 @@ def test_a_sweep_of_format_1_opens_and_goes_on(command, tmp_path, table):
     again = ("--vary", "air_gap=3,5 mm", "--out", "s", "--no-plots")
     assert command("sweep", tmp_path / "s/cases/0000/case.toml", *again).returncode == 0
     assert [row["status"] for row in table(tmp_path / "s")] == ["done", "done"]
+
+
+def test_a_varied_key_that_is_also_a_result_shows_in_every_row(examples, tmp_path, table):
+    request = Request(examples / "battery.toml", tmp_path, vary=["initial_soc=0.5,0.6"])
+    sweep = request.prepared(request.validated())
+    stored = Path(__file__).parents[1] / "fixtures/v1/battery"
+    shutil.copy(stored / "summary.json", sweep.folders[0])
+    gather(sweep, plots=False)
+    done, queued = table(tmp_path)
+    assert (done["status"], queued["status"], queued["initial_soc"]) == ("done", "queued", "0.6")

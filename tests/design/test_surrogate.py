@@ -117,3 +117,8 @@ def test_a_released_surrogate_keeps_its_gaps():
     with pytest.warns(UserWarning, match="not settled|failed") as caught:
         surrogate.predict({"x": 4.1})
     assert len(caught) == 2
+
+
+def test_a_range_without_a_count_is_refused_in_the_words_of_predict(call):
+    with pytest.raises(InputError, match=r"has no count; write KEY=LOW:HIGH:COUNT$"):
+        call("predict", STORED, "--vary=temperature=0:50 degC", "--set=water.depth=1 cm")
