@@ -117,7 +117,7 @@ def prepare(
     if resumed:
         earlier = Run(root)
         changed = _changes_on_resume(case, earlier)
-        folder.adopt()
+        folder.adopt(earlier.summary.get("tables"))
         if not changed and earlier.status == "done":
             return Start.FINISHED
         read_checkpoint(root / "checkpoint")  # a damaged one must not cost the results so far

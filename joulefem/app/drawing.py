@@ -24,7 +24,7 @@ _EVENT = "figure: "
 def write_report(root: Path, plots: bool) -> None:
     """Write report.html. What cannot be drawn becomes a warning, never a failure."""
     run, folder = Run(root), RunFolder(root)
-    folder.adopt()
+    folder.adopt(run.summary.get("tables"))
     if not plots and "report.html" in folder.written() and (root / "report.html").exists():
         return  # it is current, and may have figures
     with console.logging_to(folder.own("run.log")):

@@ -90,6 +90,7 @@ def _finish(case: Case, job: Job, solution: Solution, start: float) -> None:
     _absorb(solution, summary, job)
     with job.timed("analysis"):
         _absorb(MODELS[case.model].analysis.analyse(Run(root, summary)), summary, job)
+    summary["tables"] = [name for name in job.folder.written() if name.endswith(".csv")]
     timing = job.timing | {"wall_s": time.monotonic() - start}
     timing = {stage: round(seconds, 4) for stage, seconds in timing.items()}
     write_summary(root, summary | {"status": "done", "warnings": job.warnings, "timing": timing})

@@ -1,5 +1,6 @@
 """A run folder's record of the files that runs wrote in it, which nothing else may be taken for."""
 
+import glob
 import itertools
 import logging
 from contextlib import suppress
@@ -13,7 +14,7 @@ CHECKPOINTS = "*checkpoint"
 """The folders from which a run goes on: `checkpoint`, and `STAGE_checkpoint` of an early stage."""
 # What runs write in the folders that they claim whole. Anything else there is a user's.
 _IN_CLAIMED_FOLDERS = ("[0-9]*_*.vtu", "*-*.npz", "index.json", "jobs.json", "*.sbatch", "*.out")
-_OF_ANY_RUN = ("case.toml", "summary.json", "report.html", "run.log", "*.csv", "mesh*.msh")
+_OF_ANY_RUN = ("case.toml", "summary.json", "report.html", "run.log", "mesh*.msh")
 _OF_ANY_RUN_BELOW = ("inputs/*", "figures/*", "fields/*", CHECKPOINTS, "slurm")
 
 
@@ -37,10 +38,14 @@ class RunFolder:
     def owns(self, name: str) -> bool:
         return _is_among(name, self.written())
 
-    def adopt(self) -> None:
-        """Rebuild the record of a run that was copied without it."""
+    def adopt(self, tables: list[str] | None = None) -> None:
+        """Rebuild the record of a run that was copied without it.
+
+        A finished run's summary names its `tables`, which tells them from a user's CSV files.
+        """
         if not self.written():
-            for pattern in (*_OF_ANY_RUN, *_OF_ANY_RUN_BELOW):
+            csv = ["*.csv"] if tables is None else map(glob.escape, tables)
+            for pattern in (*_OF_ANY_RUN, *csv, *_OF_ANY_RUN_BELOW):
                 for path in self.root.glob(pattern):
                     self._record(f"{path.relative_to(self.root)}{'/' * path.is_dir()}")
 

@@ -93,6 +93,16 @@ def test_resuming_keeps_a_users_file_and_survives_a_lost_record(small_case, run,
     assert [path.name for path in folder.glob("*.kept*")] == ["waveform.csv.kept1"]
 
 
+def test_a_users_table_in_a_run_that_lost_its_record_is_not_taken_for_a_result(run):
+    folder = run().folder
+    (folder / ".joulefem").unlink()
+    (folder / "mine.csv").write_text("mine")
+    run(resume=True)
+    run(force=True)
+    assert (folder / "mine.csv").read_text() == "mine"
+    assert list(folder.glob("*.kept*")) == []
+
+
 def test_no_result_takes_the_place_of_an_input(run, tmp_path):
     (tmp_path / "run").mkdir()
     (tmp_path / "run/ride.csv").write_text("time_s,speed_rpm\n0,100\n1,100\n")
