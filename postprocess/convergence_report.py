@@ -2,19 +2,19 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from joulefem.base.files import atomic
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
 from joulefem.postprocess.convergence import Estimate, estimate
-from joulefem.postprocess.report import Picture, render
+from joulefem.postprocess.report import drawn, joined_warnings, notes_of, render
 from joulefem.postprocess.run import Run
-from joulefem.postprocess.sweep_report import Row, panels
+from joulefem.postprocess.sweep_report import Row
 
 KEY = "numerics.refinement"
 LEVELS = ("coarse", "medium", "fine")
@@ -34,11 +34,11 @@ def estimates_of(rows: Sequence[Row]) -> dict[str, Estimate]:
 
 
 def warnings_of(rows: Sequence[Row], root: Path) -> list[str]:
-    found: dict[str, list[str]] = {}
-    for level, row in zip(LEVELS, rows, strict=True):
-        for text in Run(root / row.folder).warnings if row.status == "done" else []:
-            found.setdefault(text, []).append(level)
-    warnings = [f"{text} ({', '.join(levels)})" for text, levels in found.items()]
+    warnings = joined_warnings(
+        (level, Run(root / row.folder).warnings)
+        for level, row in zip(LEVELS, rows, strict=True)
+        if row.status == "done"
+    )
     counts = [_cells(row, root) for row in rows]
     if not all(counts):
         return warnings
@@ -67,13 +67,12 @@ def write(name: str, model: Any, rows: Sequence[Row], folder: RunFolder, plots: 
         if result in estimates and estimates[result].convergence not in ("unchanged", "differs")
     }
     if plots and headline:
-        with atomic(path := folder.own("figures/convergence.png")) as partial:
-            _draw(headline, [row.values[KEY] for row in rows], partial)
+        picture = partial(_draw, headline, [row.values[KEY] for row in rows])
         caption = (
             "Each result against the size of cells and steps, with the error bar of the finest "
             "value. The diamond is the extrapolation to size zero."
         )
-        pictures.append(Picture(caption, path.read_bytes()))
+        pictures.append(drawn(folder, "convergence.png", caption, picture))
     return render(
         "convergence.html",
         name=name,
@@ -81,7 +80,7 @@ def write(name: str, model: Any, rows: Sequence[Row], folder: RunFolder, plots: 
         levels=[(lv, row, _cells(row, folder.root)) for lv, row in zip(LEVELS, rows, strict=True)],
         headline=headline,
         estimates=estimates,
-        notes=getattr(model.analysis, "NOTES", ()),
+        notes=notes_of(model.analysis),
         warnings=warnings_of(rows, folder.root),
         pictures=pictures,
     )
@@ -97,7 +96,7 @@ def _cells(row: Row, root: Path) -> dict[str, int]:
 
 
 def _draw(estimates: Mapping[str, Estimate], refinements: list[float], path: Path) -> None:
-    from joulefem.postprocess.plots import COLOURS
+    from joulefem.postprocess.plots import COLOURS, panels
 
     sizes = refinements[1] / np.array(refinements)
     with panels(path, len(estimates)) as grid:

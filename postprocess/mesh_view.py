@@ -13,7 +13,8 @@ from joulefem.postprocess.run import Run
 
 Regions = dict[str, list[Any]]
 _LIGHT = ("#8ec1e6", "#f0a878", "#7fd1b6", "#f2d07f", "#e3b4cf", "#c2e4f6", "#c8c8c8")
-_CORNERS = {"tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8, "triangle": 3, "quad": 4}
+_THIN, _STRETCHED_TO = 0.1, 0.3
+"""A solid's height over its length: below the first, it is drawn with the second."""
 
 
 def mesh_figures(run: Run) -> list[Figure]:
@@ -39,18 +40,26 @@ def _draw(draw: Any, name: str, run: Run, path: Path) -> None:
     draw(mesh.points, regions, path)
 
 
-def _straight(block: Any) -> tuple[str, Any]:
-    """The cells' shape and corners, without the nodes that curve them."""
-    shape = block.type.rstrip("0123456789")
-    return shape, block.data[:, : _CORNERS[shape]]
+def _length_unit(points: Any) -> tuple[float, str]:
+    """Metres times the factor are in the unit that suits the points' extent."""
+    extent = np.ptp(points, axis=0).max()
+    return (1.0, "m") if extent > 0.5 else (1e3, "mm") if extent > 5e-3 else (1e6, "µm")
 
 
 def _draw_line(points: Any, regions: Regions, path: Path) -> None:
-    with chart(path) as axes:
+    """Each cell as a bar that is as high as it is wide."""
+    factor, unit = _length_unit(points)
+    with chart(path, size=(8, 3.5)) as axes:
         for (name, blocks), colour in zip(regions.items(), itertools.cycle(COLOURS)):
-            ends = 1e6 * points[np.concatenate([block.data[:, :2] for block in blocks]), 0]
-            axes.semilogy(ends.mean(axis=1), np.ptp(ends, axis=1), ".", color=colour, label=name)
-        axes.set(xlabel="position (µm)", ylabel="cell size (µm)")
+            ends = factor * points[np.concatenate([block.data[:, :2] for block in blocks]), 0]
+            middles, sizes = ends.mean(axis=1), np.ptp(ends, axis=1)
+            axes.bar(middles, sizes, sizes, color=colour, alpha=0.25, edgecolor=colour)
+            axes.plot(middles, sizes, ".", color=colour, label=name)
+        every_size = [bar.get_height() for bar in axes.patches]
+        axes.use_sticky_edges = False
+        if max(every_size) > 30 * min(every_size):
+            axes.set_yscale("log")
+        axes.set(xlabel=f"position ({unit})", ylabel=f"cell size ({unit})")
         axes.figure.legend(loc="outside lower center", ncols=5)
 
 
@@ -58,30 +67,36 @@ def _draw_plane(points: Any, regions: Regions, path: Path) -> None:
     """The whole mesh, and the neighbourhood of its smallest cell."""
     from matplotlib.collections import PolyCollection
 
+    factor, unit = _length_unit(points)
+    points = factor * points[:, :2]
     polygons = [
-        (name, colour, points[_straight(block)[1], :2])
+        (name, colour, points[block.data])
         for (name, blocks), colour in zip(regions.items(), itertools.cycle(_LIGHT))
         for block in blocks
     ]
     centres = np.concatenate([corners.mean(axis=1) for *_, corners in polygons])
     sizes = np.concatenate([np.ptp(corners, axis=1).max(axis=1) for *_, corners in polygons])
-    extent = np.ptp(points[:, :2], axis=0)
-    focus = centres[sizes.argmin()]
-    offsets = np.abs(centres - focus) / extent
-    reach = extent * np.quantile(offsets.max(axis=1), 0.2)
+    extent = np.ptp(points, axis=0)
     to_scale = extent.max() < 4 * extent.min()
-    with chart(path, 1, 2, size=(11, 5)) as (whole, detail):
+    focus, shape = centres[sizes.argmin()], np.ones(2) if to_scale else extent
+    reach = shape * np.quantile((np.abs(centres - focus) / shape).max(axis=1), 0.2)
+    low = np.maximum(focus - reach, points.min(axis=0))
+    high = np.minimum(focus + reach, points.max(axis=0))
+    widths = [np.divide(*extent), np.divide(*high - low)] if to_scale else [1, 1]
+    size = 11, min(5, 1.3 + 9.5 / sum(widths))
+    line = 0.15 if len(sizes) > 2000 else 0.4
+    with chart(path, 1, 2, size=size, width_ratios=widths) as (whole, detail):
         for axes in (whole, detail):
             for name, colour, corners in polygons:
-                style: Any = {"facecolor": colour, "edgecolor": "#222", "linewidth": 0.15}
+                style: Any = {"facecolor": colour, "edgecolor": "#222", "linewidth": line}
                 axes.add_collection(PolyCollection(corners, label=name, **style))
-            axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal" if to_scale else "auto")
-            axes.locator_params(nbins=4)
+            axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+            axes.set_aspect("equal" if to_scale else "auto")
+            axes.locator_params(nbins=5)
             axes.grid(False)
         whole.autoscale_view()
+        whole.set_title("whole" if to_scale else "whole, not to scale")
         whole.figure.set_layout_engine("compressed")  # axes of equal aspect overflow otherwise
-        low = np.maximum(focus - reach, points[:, :2].min(axis=0))
-        high = np.minimum(focus + reach, points[:, :2].max(axis=0))
         detail.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), title="around the smallest cell")
         handles = dict(zip(*whole.get_legend_handles_labels()[::-1], strict=True))
         whole.figure.legend(handles.values(), handles, loc="outside lower center", ncols=5)
@@ -93,31 +108,68 @@ def _draw_solid(points: Any, regions: Regions, path: Path) -> None:
     import pyvista
     from matplotlib.patches import Patch
 
-    from joulefem.postprocess.scenes import scene
-
     grids: dict[str, Any] = {
-        name: pyvista.from_meshio(meshio.Mesh(1e3 * points, list(map(_straight, blocks))))
+        name: pyvista.from_meshio(meshio.Mesh(1e3 * points, blocks))
         for name, blocks in regions.items()
     }
     colours = dict(zip(grids, itertools.cycle(_LIGHT)))
+    extent = 1e3 * np.ptp(points, axis=0)
+    stretch = 1
     if "air" in grids:
-        title, inside = "without the air", {n: grid for n, grid in grids.items() if n != "air"}
+        inside = {name: grid for name, grid in grids.items() if name != "air"}
+        used = [block.data.ravel() for name in inside for block in regions[name]]
+        title = f"without the air: {_size(1e3 * np.ptp(points[np.concatenate(used)], axis=0))}"
     else:
-        middle = 1e3 * (points.min(axis=0) + points.max(axis=0)) / 2
+        # Whole cells are kept, with those that are centred on the cut.
+        cut = 1e3 * points[:, 1].min() + 0.4999 * extent[1]
+        inside = {n: g.extract_cells(g.cell_centers().points[:, 1] > cut) for n, g in grids.items()}
         title = "cut open"
-        inside = {name: grid.clip("y", origin=middle, invert=False) for name, grid in grids.items()}
-    with chart(path, 1, 2, size=(11, 5.6)) as panels:
-        for axes, label, shown in zip(panels, ("whole", title), (grids, inside), strict=True):
-            with scene(None, (900, 800)) as plotter:
-                for name, grid in shown.items():
-                    if grid.n_cells:
-                        skin = grid.extract_surface(algorithm="dataset_surface")
-                        plotter.add_mesh(skin, color=colours[name], show_edges=True, ambient=0.35)
-                size = " × ".join(f"{length:.3g}" for length in np.diff(plotter.bounds)[::2])
-                plotter.view_vector((0.7, -1, 0.6), (0, 0, 1))
-                plotter.add_axes(color="black")
-                axes.imshow(plotter.screenshot())
-            axes.set_title(f"{label}: {size} mm", fontsize=11)
+        if extent[2] < _THIN * extent.max():
+            stretch = round(_STRETCHED_TO * extent.max() / extent[2])
+            title += f", and {stretch} times as high"
+    with chart(path, 1, 2, size=(11, 5.6)) as (whole, opened):
+        whole.imshow(_render(grids, colours, 1))
+        whole.set_title(f"whole: {_size(extent)}", fontsize=11)
+        opened.imshow(_render(inside, colours, stretch))
+        opened.set_title(title, fontsize=11)
+        for axes in (whole, opened):
             axes.set_axis_off()
         keys = [Patch(color=colour, label=name) for name, colour in colours.items()]
-        panels[0].figure.legend(handles=keys, loc="outside lower center", ncols=6)
+        whole.figure.legend(handles=keys, loc="outside lower center", ncols=6)
+
+
+def _size(millimetres: Any) -> str:
+    return " × ".join(f"{float(f'{length:.3g}'):g}" for length in millimetres) + " mm"
+
+
+def _render(grids: dict[str, Any], colours: dict[str, str], stretch: float) -> Any:
+    from joulefem.postprocess.scenes import scene
+
+    with scene(None, (900, 800)) as plotter:
+        for name, grid in grids.items():
+            if grid.n_cells:
+                skin, edges = skin_and_edges(grid.scale((1, 1, stretch)))
+                surface = plotter.add_mesh(skin, color=colours[name], ambient=0.35)
+                # Set back a little, or it hides half of each edge.
+                surface.mapper.SetResolveCoincidentTopologyToPolygonOffset()
+                surface.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(1, 2)
+                plotter.add_mesh(edges, color="#222222", line_width=1, lighting=False)
+        plotter.view_vector((0.7, -1, 0.6), (0, 0, 1))
+        plotter.add_axes(color="black")
+        return plotter.screenshot()
+
+
+def skin_and_edges(grid: Any) -> tuple[Any, Any]:
+    """A solid's outside and the cells' edges on it, both as curved as the cells are."""
+    import pyvista
+    from vtkmodules.vtkFiltersGeometry import vtkUnstructuredGridGeometryFilter
+
+    outside = vtkUnstructuredGridGeometryFilter()
+    outside.SetInputData(grid)
+    outside.Update()
+    faces: Any = pyvista.wrap(outside.GetOutput())
+    # Once the faces share no points, their rims are the only open edges among the facets.
+    apart = faces.separate_cells()
+    skin = apart.extract_surface(nonlinear_subdivision=2, algorithm="dataset_surface")
+    kinds = {"feature_edges": False, "manifold_edges": False, "non_manifold_edges": False}
+    return skin, skin.extract_feature_edges(**kinds)

@@ -3,19 +3,20 @@
 import json
 from collections import Counter
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from joulefem.base.errors import InputError
-from joulefem.base.files import atomic, write_text
+from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
-from joulefem.postprocess.report import Picture, render
+from joulefem.postprocess.report import Picture, drawn, headline_of, notes_of, render
 from joulefem.postprocess.run import Run
-from joulefem.postprocess.sweep_report import axis_of, literal, panels
+from joulefem.postprocess.sweep_report import axis_of
 
 RECORD, FORMAT_VERSION = "optimization.json", 1
 _MOST_ROWS = 1000
@@ -84,20 +85,18 @@ def write(model: Any, folder: RunFolder, plots: bool) -> str:
         write_table(folder.own("optimization.csv"), columns)
     run = Run(folder.root / best.folder) if best else None
     if plots and best and run:
-        with atomic(path := folder.own("figures/search.png")) as partial:
-            _draw(record, best, partial)
-        pictures.append(Picture("The goal in order, and against each key.", path.read_bytes()))
+        caption = "The goal in order, and against each key."
+        pictures.append(drawn(folder, "search.png", caption, partial(_draw, record, best)))
         first = next(figure for figure in model.figures(run) if not figure.opengl)
-        if (drawn := run.folder / "figures" / first.file).exists():
-            pictures.append(Picture(f"Of the best design: {first.caption}", drawn.read_bytes()))
-    results = run.results if run else {}
+        if (path := run.folder / "figures" / first.file).exists():
+            pictures.append(Picture(f"{first.caption} From {best.folder}.", path.read_bytes()))
     return render(
         "optimization.html",
         title=model.title,
         record=record,
         best=best,
-        results={name: results[name] for name in model.analysis.HEADLINE if name in results},
-        notes=getattr(model.analysis, "NOTES", ()),
+        results=headline_of(model.analysis, run.results if run else {}),
+        notes=notes_of(model.analysis),
         warnings=[*record.warnings, *(run.warnings if run else [])],
         counts=Counter(design.status for design in designs),
         designs=designs[:_MOST_ROWS],
@@ -106,7 +105,7 @@ def write(model: Any, folder: RunFolder, plots: bool) -> str:
 
 
 def _draw(record: Record, best: Design, path: Path) -> None:
-    from joulefem.postprocess.plots import COLOURS
+    from joulefem.postprocess.plots import COLOURS, panels
 
     goal, solved = record.problem["result"], [design for design in record.designs if design.results]
     values = np.array([design.results[goal] for design in solved])
@@ -115,7 +114,7 @@ def _draw(record: Record, best: Design, path: Path) -> None:
     across = [(order, "design solved")]
     for key in best.values:
         positions, label, _ = axis_of(key, [design.values[key] for design in solved])
-        across.append((np.array(positions), literal(label)))
+        across.append((np.array(positions), labels.literal(label)))
     with panels(path, len(across)) as grid:
         better = np.fmax if record.problem["maximize"] else np.fmin
         so_far = better.accumulate(np.where(feasible, values, np.nan))

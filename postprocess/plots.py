@@ -1,6 +1,6 @@
 """The house style for curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 import matplotlib
 from cycler import cycler
 from matplotlib.figure import Figure
+
+from joulefem.postprocess.labels import literal
 
 # The colour-blind-safe palette of Okabe and Ito.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555")
@@ -21,6 +23,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "font.size": 10.5,
 }
+_LETTERS_PER_INCH = 10
 
 
 @contextmanager
@@ -36,3 +39,41 @@ def chart(
         figure = Figure(figsize=size, layout="constrained")
         yield figure.subplots(rows, columns, **options)
         figure.savefig(path, dpi=140)
+
+
+@contextmanager
+def panels(path: Path, count: int) -> Iterator[list[Any]]:
+    """That many axes in a grid, one for each result or key."""
+    columns = min(count, 2 if count == 4 else 3)
+    lines = -(-count // columns)
+    size = max(3.7 * columns, 6), 3 * lines + 0.8
+    with chart(path, lines, columns, size, squeeze=False) as grid:
+        yield list(grid.flat[:count])
+        for axes in grid.flat[:count]:
+            low, high = axes.get_ylim()
+            if high - low < 1e-9 * abs(high):  # constant, but for round-off
+                axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+            if axes.get_yscale() == "linear":
+                axes.ticklabel_format(axis="y", useOffset=False)
+        for axes in grid.flat[count:]:
+            axes.set_axis_off()
+
+
+def line_style(number: int) -> str:
+    """Tells curves apart once the colours have run out."""
+    return ("-", "--", ":")[number // len(COLOURS) % 3]
+
+
+def legend_below(figure: Any, lines: Sequence[Any], names: Sequence[str], title: str = "") -> None:
+    """Of users' texts, in as many columns as fit. The figure grows to make room."""
+    width, height = figure.get_size_inches()
+    most_columns = max(1, int(_LETTERS_PER_INCH * width / (max(map(len, names)) + 8)))
+    rows = -(-len(names) // most_columns)
+    figure.set_size_inches(width, height + 0.23 * (rows - 1))
+    figure.legend(
+        lines,
+        list(map(literal, names)),
+        title=literal(title),
+        loc="outside lower center",
+        ncols=-(-len(names) // rows),
+    )

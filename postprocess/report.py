@@ -2,17 +2,20 @@
 
 import base64
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from joulefem.base.files import atomic
+from joulefem.base.folder import RunFolder
 from joulefem.postprocess import labels
 from joulefem.postprocess.run import Run
 
 COMPARISON_MARK = b"<title>Comparison of "
+_LONGEST_LABEL, _FEW_POINTS = 40, 30
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,30 @@ class Picture:
         return f"data:image/{kind};base64,{base64.b64encode(self.content).decode()}"
 
 
+def drawn(folder: RunFolder, file: str, caption: str, draw: Callable[[Path], object]) -> Picture:
+    """A picture that is also kept under the folder's figures/."""
+    with atomic(path := folder.own(f"figures/{file}")) as partial:
+        draw(partial)
+    return Picture(caption, path.read_bytes())
+
+
+def headline_of(analysis: Any, results: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: results[name] for name in analysis.HEADLINE if results.get(name) is not None}
+
+
+def notes_of(analysis: Any) -> Sequence[str]:
+    return getattr(analysis, "NOTES", ())
+
+
+def joined_warnings(warnings: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
+    """Of named runs: each text once, with the names of those that have it."""
+    names: dict[str, list[str]] = {}
+    for name, texts in warnings:
+        for text in texts:
+            names.setdefault(text, []).append(name)
+    return [f"{text} ({', '.join(having)})" for text, having in names.items()]
+
+
 def run_page(
     run: Run, title: str, analysis: Any, pictures: Sequence[Picture], problems: Sequence[str]
 ) -> str:
@@ -34,9 +61,9 @@ def run_page(
         "run.html",
         title=title,
         summary=run.summary | {"results": results},
-        headline=[name for name in analysis.HEADLINE if results.get(name) is not None],
+        headline=headline_of(analysis, results),
         meanings={name: labels.meaning_of(name, analysis.RESULTS) or "" for name in results},
-        notes=getattr(analysis, "NOTES", ()),
+        notes=notes_of(analysis),
         warnings=[*run.warnings, *problems],
         pictures=pictures,
     )
@@ -46,42 +73,56 @@ def comparison_page(runs: Sequence[Run], analyses: Mapping[str, Any]) -> str:
     names = [run.folder.resolve().name for run in runs]
     if len(set(names)) < len(names):
         names = [str(run.folder) for run in runs]
+    named = list(zip(names, runs, strict=True))
     inputs = _side_by_side([run.summary.get("inputs", {}) for run in runs])
     pictures = []
     for model, analysis in analyses.items():
-        finished = {n: r for n, r in zip(names, runs, strict=True) if r.status == "done"}
-        alike = {name: run for name, run in finished.items() if run.model == model}
+        alike = {name: run for name, run in named if (run.model, run.status) == (model, "done")}
+        title, legend = "", list(alike)
+        if all(map(str.isdecimal, alike)):  # a sweep's folders, whose names say nothing
+            title, legend = legend_of(legend, [run.summary["inputs"] for run in alike.values()])
         for table, x, y in getattr(analysis, "CURVES", ()):
-            curves = {name: run.tables[table] for name, run in alike.items() if table in run.tables}
-            if curves:
-                pictures.append(overlay(curves, x, y))
+            having = zip(legend, alike.values(), strict=True)
+            if curves := {name: run.tables[table] for name, run in having if table in run.tables}:
+                pictures.append(overlay(curves, x, y, title))
     return render(
         "comparison.html",
-        runs=list(zip(names, runs, strict=True)),
+        runs=named,
+        warnings=joined_warnings((name, run.warnings) for name, run in named),
         results=_side_by_side([labels.abridged(run.results) for run in runs]),
         inputs={key: row for key, row in inputs.items() if len(set(row)) > 1},
         pictures=pictures,
     )
 
 
-def _side_by_side(tables: list[dict[str, Any]]) -> dict[str, list[str]]:
+def _side_by_side(tables: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
     keys = dict.fromkeys(key for table in tables for key in table)
     return {key: [labels.format_value(table.get(key, "")) for table in tables] for key in keys}
 
 
+def legend_of(folders: list[str], inputs: Sequence[Mapping[str, Any]]) -> tuple[str, list[str]]:
+    """A title and a name for each run: the values that differ, or if those are long its folder."""
+    differing = {key: row for key, row in _side_by_side(inputs).items() if len(set(row)) > 1}
+    names = [", ".join(values) for values in zip(*differing.values(), strict=True)]
+    if len(set(names)) < len(folders) or any(len(name) > _LONGEST_LABEL for name in names):
+        return "folder", folders
+    return ", ".join(differing), names
+
+
 def overlay(curves: dict[str, dict[str, Any]], x: str, y: str, title: str = "") -> Picture:
     """Two columns of each named table. `title` heads the legend."""
-    from joulefem.postprocess.plots import COLOURS, chart
+    from joulefem.postprocess.plots import chart, legend_below, line_style
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "overlay.png")
-        with chart(path) as axes:
-            lines = [axes.plot(columns[x], columns[y])[0] for columns in curves.values()]
-            for line in lines[len(COLOURS) :]:
-                line.set_linestyle("--")
+        with chart(path, size=(8, 5)) as axes:
+            for number, columns in enumerate(curves.values()):
+                marker = "o" if len(columns[x]) <= _FEW_POINTS else ""
+                axes.plot(columns[x], columns[y], ls=line_style(number), marker=marker, ms=4)
             axes.set(xlabel=labels.axis_label(x), ylabel=labels.axis_label(y))
-            title, *names = (text.replace("$", r"\$") for text in (title, *curves))
-            axes.legend(lines, names, title=title, ncols=1 + len(lines) // 8)
+            if not any((columns[x] % 1).any() for columns in curves.values()):
+                axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+            legend_below(axes.figure, axes.lines, list(curves), title)
         caption = f"Each run's {labels.split_unit(y)[0]} against {labels.split_unit(x)[0]}."
         return Picture(caption, path.read_bytes())
 
@@ -95,5 +136,7 @@ def render(template: str, **values: Any) -> str:
     )
     environment.filters |= {"value": labels.format_value, "split_unit": labels.split_unit}
     environment.filters |= {"percent": labels.percent, "rounded": labels.rounded}
-    environment.globals["headline_value"] = labels.headline_value
+    environment.filters["with_unit"] = labels.with_unit
+    for label in (labels.headline_value, labels.headline_error, labels.in_everyday_unit):
+        environment.globals[label.__name__] = label
     return environment.get_template(template).render(values)

@@ -57,12 +57,12 @@ class Run:
     @property
     def tables(self) -> Mapping[str, dict[str, NDArray[Any]]]:
         """Each CSV file's columns, by the file's name without its suffix. Read on each access."""
-        return _OnDemand(self.folder.glob("*.csv"), read_table)
+        return _OnDemand(self.folder, "*.csv", read_table)
 
     @property
     def fields(self) -> "Mapping[str, pyvista.UnstructuredGrid]":
         """The last snapshot of each field file."""
-        return _OnDemand(self.folder.glob("fields/*.pvd"), lambda path: self.field(path.stem))
+        return _OnDemand(self.folder / "fields", "*.pvd", lambda path: self.field(path.stem))
 
     def field_times(self, name: str) -> list[float]:
         return sorted(self._snapshots(name))
@@ -82,21 +82,19 @@ class Run:
         return grid
 
     def _snapshots(self, name: str) -> dict[float, list[Path]]:
-        if name not in self.fields:
-            raise KeyError(f'{self.folder} has no field "{name}"; {suggest(name, self.fields)}')
-        snapshots: dict[float, list[Path]] = {}
-        for entry in ET.parse(self.folder / "fields" / f"{name}.pvd").iter("DataSet"):
-            piece = self.folder / "fields" / entry.attrib["file"]
-            snapshots.setdefault(float(entry.attrib["timestep"]), []).append(piece)
-        return snapshots
+        return _OnDemand(self.folder / "fields", "*.pvd", _read_snapshots)[name]
 
 
 class _OnDemand[T](Mapping[str, T]):
-    def __init__(self, paths: Iterator[Path], read: Callable[[Path], T]) -> None:
-        self._paths = {path.stem: path for path in sorted(paths) if path.name[0] != "."}
-        self._read = read
+    """A folder's files by their stems."""
+
+    def __init__(self, folder: Path, pattern: str, read: Callable[[Path], T]) -> None:
+        self._paths = {p.stem: p for p in sorted(folder.glob(pattern)) if p.name[0] != "."}
+        self._folder, self._read = folder, read
 
     def __getitem__(self, name: str) -> T:
+        if name not in self._paths:
+            raise KeyError(f'{self._folder} has no "{name}"; {suggest(name, self._paths)}')
         return self._read(self._paths[name])
 
     def __contains__(self, name: object) -> bool:
@@ -110,6 +108,15 @@ class _OnDemand[T](Mapping[str, T]):
 
     def __repr__(self) -> str:
         return repr(list(self._paths))
+
+
+def _read_snapshots(path: Path) -> dict[float, list[Path]]:
+    """The files of each time in a .pvd file."""
+    snapshots: dict[float, list[Path]] = {}
+    for entry in ET.parse(path).iter("DataSet"):
+        piece = path.parent / entry.attrib["file"]
+        snapshots.setdefault(float(entry.attrib["timestep"]), []).append(piece)
+    return snapshots
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

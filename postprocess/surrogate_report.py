@@ -1,18 +1,18 @@
 """A surrogate's table and report: how well it predicts, and what each result depends on."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from joulefem.base.files import atomic, write_text
+from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
-from joulefem.postprocess.report import Picture, render
+from joulefem.postprocess.report import drawn, notes_of, render
 from joulefem.postprocess.surrogate import Surrogate
-from joulefem.postprocess.sweep_report import literal, panels
 
 METHODS = ("linear", "polynomial", "support_vector", "kernel_ridge", "gaussian_process")
 _MOST_PANELS = 6
@@ -30,21 +30,19 @@ def write(
         columns[f"influence_{key}"] = [fit.influence[number] for fit in fits]
     write_table(folder.own("surrogate.csv"), columns)
     varying = [name for name, fit in surrogate.fits.items() if fit.held_out]
-    shown = ([name for name in model.analysis.HEADLINE if name in varying] or varying)[
-        :_MOST_PANELS
+    leading = [name for name in model.analysis.HEADLINE if name in varying]
+    shown = (leading or varying)[:_MOST_PANELS]
+    pictures = [
+        drawn(folder, file, caption, partial(draw, surrogate, shown))
+        for file, draw, caption in (_FIGURES if plots and shown else ())
     ]
-    pictures = []
-    for file, draw, caption in _FIGURES if plots and shown else ():
-        with atomic(path := folder.own(f"figures/{file}")) as partial:
-            draw(surrogate, shown, partial)
-        pictures.append(Picture(caption, path.read_bytes()))
     page = render(
         "surrogate.html",
         title=model.title,
         surrogate=surrogate,
         shown=shown,
         methods=METHODS,
-        notes=getattr(model.analysis, "NOTES", ()),
+        notes=notes_of(model.analysis),
         warnings=warnings,
         pictures=pictures,
     )
@@ -52,6 +50,8 @@ def write(
 
 
 def _draw_held_out(surrogate: Surrogate, names: list[str], path: Path) -> None:
+    from joulefem.postprocess.plots import panels
+
     with panels(path, len(names)) as grid:
         for axes, name in zip(grid, names, strict=True):
             solved, predicted = np.array(surrogate.fits[name].held_out)
@@ -64,6 +64,8 @@ def _draw_held_out(surrogate: Surrogate, names: list[str], path: Path) -> None:
 
 
 def _draw_response(surrogate: Surrogate, names: list[str], path: Path) -> None:
+    from joulefem.postprocess.plots import panels
+
     fit, samples = surrogate.fits[names[0]], surrogate.samples
     strongest = np.argsort(fit.influence)[::-1][:_MOST_PANELS]
     with panels(path, len(strongest)) as grid:
@@ -79,10 +81,11 @@ def _draw_response(surrogate: Surrogate, names: list[str], path: Path) -> None:
                 points[:, column] = along
                 values = fit.at(surrogate.inputs, points, samples)
                 axes.plot(along, values, "o" if choices else "-", color="C0", alpha=0.6, lw=1)
-            axes.set(xlabel=literal(given.axis.label), ylabel=labels.axis_label(names[0]))
+            axes.set(xlabel=labels.literal(given.axis.label), ylabel=labels.axis_label(names[0]))
             axes.set_xscale("log" if is_wide else "linear")
             if choices:
-                axes.set_xticks(along, [literal(c[:30]) for c in choices], rotation=25, ha="right")
+                texts = [labels.literal(choice[:30]) for choice in choices]
+                axes.set_xticks(along, texts, rotation=25, ha="right")
 
 
 _FIGURES = (

@@ -46,6 +46,7 @@ HEADLINE = (
     "cell_temperature_K",
     "measured_current_rmse_A_m2",
 )
+CURVES = (("iv", "voltage_V", "current_density_A_m2"),)
 NOTES = (
     "Currents, powers and heats are per unit area of the cell, fingers included. Heats are those "
     "at maximum power, or at the end of a dark sweep.",

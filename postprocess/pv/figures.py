@@ -35,7 +35,10 @@ def figures(run: Run) -> list[Figure]:
         found.append(Figure("temperature.png", caption, laminate.temperature, opengl=True))
         found.append(Figure("heat.png", f"The heat released in the cell {where}.", _heat))
     if run.details["finger_width"]:
-        caption = f"Current gathering at a finger {where}."
+        caption = (
+            f"Current crowding at a finger {where}. Arrows follow positive charge, and the dotted "
+            "line is the foot of the first layer."
+        )
         found.append(Figure("crowding.png", caption, interior.crowding))
     if "eqe" in run.tables:
         found.append(

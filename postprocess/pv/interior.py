@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
 from joulefem.postprocess.plots import COLOURS, chart
@@ -52,7 +53,7 @@ def joule_heat(run: Run, path: Path) -> None:
         _positive(local, heat)
         local.set_ylabel("Joule heat (W/m³)")
         _decades(local, 12)
-        summed.plot(np.r_[0, np.cumsum(np.diff(depth) * (heat[1:] + heat[:-1]) / 2)])
+        summed.plot(cumulative_trapezoid(heat, depth, initial=0))
         summed.set_ylabel("Summed from the lit face (W/m²)")
         for axes in (local, summed):
             _depth_axis(run, axes)

@@ -1,9 +1,10 @@
 """The transducer's figures."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.patches import Circle
+from matplotlib.ticker import MaxNLocator
 
 from joulefem.postprocess.figure import Figure
 from joulefem.postprocess.plots import COLOURS, chart
@@ -17,7 +18,8 @@ def figures(run: Run) -> list[Figure]:
     return [
         Figure(
             "rotor.png",
-            "Flux density on the rotor, with field lines and the coils.",
+            "Flux density on the rotor, with field lines and the coils. The scale stops short of "
+            "the peaks on the magnets' edges.",
             draw_rotor,
             opengl=True,
         ),
@@ -28,7 +30,11 @@ def figures(run: Run) -> list[Figure]:
             "innermost turn of each coil.",
             _draw_air_gap,
         ),
-        Figure("waveforms.png", "One electrical period in the steady state.", _draw_waveforms),
+        Figure(
+            "waveforms.png",
+            "One electrical period in the steady state; the dashed line is the mean torque.",
+            _draw_waveforms,
+        ),
         Figure("spectrum.png", "Harmonics. By symmetry the even ones are zero.", _draw_spectrum),
         Figure("power_flow.png", "Where the shaft's mean power goes.", _draw_power_flow),
         *(ride if "energy_harvested_J" in run.results else []),
@@ -36,8 +42,6 @@ def figures(run: Run) -> list[Figure]:
 
 
 def _draw_air_gap(run: Run, path: Path) -> None:
-    from matplotlib.patches import Circle
-
     details, half = run.details, run.field("air_gap").triangulate()
     poles, peak = details["poles"], np.abs(half["axial_flux_density_T"]).max()
     corners, levels = half.cells.reshape(-1, 4)[:, 1:], np.linspace(-peak, peak, 42)
@@ -56,13 +60,7 @@ def _draw_air_gap(run: Run, path: Path) -> None:
             axes.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal")
             axes.grid(False)
         bar = panels[0].figure.colorbar(filled, ax=panels, label="$B_z$ (T)", shrink=0.85)
-        bar.set_ticks([tick for tick in _round_ticks(peak) if abs(tick) <= peak])
-
-
-def _round_ticks(peak: float) -> Any:
-    from matplotlib.ticker import MaxNLocator
-
-    return MaxNLocator(7).tick_values(-peak, peak)
+        bar.set_ticks([t for t in MaxNLocator(7).tick_values(-peak, peak) if abs(t) <= peak])
 
 
 def _draw_waveforms(run: Run, path: Path) -> None:
@@ -79,7 +77,7 @@ def _draw_waveforms(run: Run, path: Path) -> None:
         flux.set(ylabel="flux linkage (mWb)")
         volts.set(ylabel="voltage (V)")
         current.set(xlabel="time (ms)", ylabel="winding current (A)")
-        torque.set(xlabel="time (ms)", ylabel="braking torque and its mean (N·m)")
+        torque.set(xlabel="time (ms)", ylabel="braking torque (N·m)")
 
 
 def _draw_spectrum(run: Run, path: Path) -> None:
@@ -109,7 +107,7 @@ def _draw_power_flow(run: Run, path: Path) -> None:
     names, starts, powers, colours = zip(*bars, strict=True)
     with chart(path, size=(8, 1.2 + 0.5 * len(bars))) as axes:
         drawn = axes.barh(names, powers, left=starts, color=colours)
-        axes.bar_label(drawn, [f"{p:.3g} W ({p / shaft:.1%})" for p in powers], padding=4)
+        axes.bar_label(drawn, [f"{p:.3g} W ({100 * p / shaft:.1f} %)" for p in powers], padding=4)
         axes.set(xlabel="power (W)", xlim=(0, 1.35 * shaft))
         axes.invert_yaxis()
 

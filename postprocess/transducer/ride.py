@@ -16,9 +16,8 @@ def analyse_ride(run: Run) -> Solution:
     dense = np.linspace(speeds.min(), speeds.max(), _DENSE)
     powers = _interpolate(run.tables["speeds"], dense)
     resistance = details["load_resistance_ohm"]
-    powers["output_power_W"] = convert(powers["load_power_W"], resistance, details["converters"])[
-        -1
-    ]
+    chain = convert(powers["load_power_W"], resistance, details["converters"])
+    powers["output_power_W"] = chain[-1]
     energies = {name: _energy(times, speeds, dense, power) for name, power in powers.items()}
     harvested, shaft = energies["output_power_W"], energies["shaft_power_W"]
     duration = float(times[-1] - times[0])

@@ -21,7 +21,7 @@ RESULTS = {
     "peak_lev_azimuth_deg": "Azimuth of that vorticity",
     "vorticity_index_at_peak_torque": "LEV over trailing-edge vorticity (TEV) at peak torque",
     "vortex_separation_azimuth_deg": "Where that index first falls through 1 after peak torque",
-    "reverse_vortex_separation_azimuth_deg": "Where it then falls through 0.18",
+    "reverse_vortex_separation_azimuth_deg": "Where it first falls through 0.18 after peak torque",
     "revolutions": "Revolutions run",
     "settled": "Whether the mean torque changed by less than 1 % in the last revolution",
     "torque_change": "That change, as a fraction",

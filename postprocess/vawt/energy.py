@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from joulefem.postprocess.vawt.vorticity import Floats
+from joulefem.base.tables import Array
 
 YEAR_S, KILOWATT_HOUR_J = 8760 * 3600.0, 3.6e6
 _BINS = 20_000
@@ -23,7 +23,7 @@ class Weibull:
     def scale(self) -> float:
         return self.mean / math.gamma(1 + 1 / self.shape)
 
-    def share_between(self, edges: Floats) -> Floats:
+    def share_between(self, edges: Array) -> Array:
         """The share of the time that the wind spends between each speed and the next."""
         return np.asarray(-np.diff(np.exp(-((edges / self.scale) ** self.shape))))
 
@@ -45,7 +45,7 @@ class PowerCurve:
     """The power coefficient by wind speed, then by tip speed ratio."""
     control: Control
 
-    def operating_point(self, wind: Floats) -> tuple[Floats, Floats]:
+    def operating_point(self, wind: Array) -> tuple[Array, Array]:
         """The tip speed ratio and the power coefficient, which is NaN beyond the solved ratios.
 
         Between solved wind speeds both are linear in the logarithm of the speed, and so of the
@@ -65,7 +65,7 @@ class PowerCurve:
             coefficient += np.where(weight > 0, weight * found, 0.0)
         return ratio, coefficient
 
-    def power(self, wind: Floats) -> Floats:
+    def power(self, wind: Array) -> Array:
         """Shaft power. The rotor stands where it would brake, and where its power is unknown."""
         control, coefficient = self.control, np.nan_to_num(self.operating_point(wind)[1])
         power = coefficient * self.wind_power_per_speed_cubed * wind**3
@@ -108,6 +108,6 @@ class PowerCurve:
                 "power is counted; widen the sweep"
             )
 
-    def _bins(self, site: Weibull) -> tuple[Floats, Floats]:
+    def _bins(self, site: Weibull) -> tuple[Array, Array]:
         edges = np.linspace(self.control.cut_in, self.control.cut_out, _BINS + 1)
         return (edges[1:] + edges[:-1]) / 2, site.share_between(edges)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from joulefem.base.files import atomic, write_text
+from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
-from joulefem.postprocess.report import Picture, render
+from joulefem.postprocess.report import drawn, render
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.vawt.energy import KILOWATT_HOUR_J, YEAR_S, Control, PowerCurve, Weibull
 
@@ -120,15 +121,13 @@ def write_energy(
     curves = [row for rotor in rotors for row in _curve_rows(rotor)]
     for file, table in (("energy.csv", rows), ("power_curve.csv", curves)):
         write_table(folder.own(file), {key: [row[key] for row in table] for key in table[0]})
-    pictures, path = [], folder.own("figures/energy.png")
-    path.unlink(missing_ok=True)  # it may show another wind
+    pictures = []
+    folder.own("figures/energy.png").unlink(missing_ok=True)  # it may show another wind
     if plots:
         leading = sorted(rotors, key=lambda rotor: -rotor.curve.mean_power(site))[:_MOST_DRAWN]
-        with atomic(path) as partial:
-            draw(leading, site, partial)
         which = f", for the {_MOST_DRAWN} that yield most" * (len(rotors) > _MOST_DRAWN)
         caption = f"Power coefficient, power curve, and the winds that bring the energy{which}."
-        pictures.append(Picture(caption, path.read_bytes()))
+        pictures.append(drawn(folder, "energy.png", caption, partial(draw, leading, site)))
     page = render(
         "energy.html",
         name=name,
@@ -144,14 +143,12 @@ def write_energy(
 
 
 def draw(rotors: Sequence[Rotor], site: Weibull, path: Path) -> None:
-    from joulefem.postprocess.plots import COLOURS, chart
+    from joulefem.postprocess.plots import COLOURS, chart, legend_below
 
     edges = np.linspace(0, 1.05 * rotors[0].curve.control.cut_out, 1001)
     wind = (edges[1:] + edges[:-1]) / 2
     hours = site.share_between(edges) / np.diff(edges) * YEAR_S / 3600
-    names = [rotor.name.replace("$", r"\$") for rotor in rotors]
-    across = len(names) if sum(map(len, names)) < 80 else 1
-    with chart(path, 1, 3, size=(11, 3.7 + 0.23 * len(names) / across)) as (left, middle, right):
+    with chart(path, 1, 3, size=(11, 3.93)) as (left, middle, right):
         for rotor, colour in zip(rotors, COLOURS, strict=False):
             style = {"color": colour, "ls": "--" if rotor.basis == ESTIMATED else "-"}
             for speed, points in rotor.curve.coefficients.items():
@@ -165,4 +162,4 @@ def draw(rotors: Sequence[Rotor], site: Weibull, path: Path) -> None:
         left.set(xlabel="Tip speed ratio", ylabel="Power coefficient")
         middle.set(xlabel="Wind speed (m/s)", ylabel="Shaft power (W)")
         right.set(xlabel="Wind speed (m/s)", ylabel="Energy a year (kWh per m/s)")
-        left.figure.legend(middle.lines, names, loc="outside lower center", ncols=across)
+        legend_below(left.figure, middle.lines, [rotor.name for rotor in rotors])

@@ -26,19 +26,19 @@ _EVENTS = {
 
 def figures(run: Run) -> list[Figure]:
     drawn = [
-        Figure("torque.png", "Torque of blade 1 and of the rotor in the last revolution", _torque),
+        Figure("torque.png", "Torque of blade 1 and of the rotor in the last revolution.", _torque),
         Figure(
             "vorticity_index.png",
             "Wall vorticity at the edges of blade 1, and their ratio: "
-            f"raw, and as means over {AVERAGE_OVER_DEG:g}°",
+            f"raw, and as means over {AVERAGE_OVER_DEG:g}°.",
             _vorticity_index,
         ),
         Figure(
             "forces.png",
-            "Force on blade 1, and its angle of attack in the undisturbed wind",
+            "Force on blade 1, and its angle of attack in the undisturbed wind.",
             _forces,
         ),
-        Figure("revolutions.png", "Power coefficient of each revolution", _revolutions),
+        Figure("revolutions.png", "Power coefficient of each revolution.", _revolutions),
     ]
     return [*_scenes(run), *drawn] if flow_scenes.snapshot_times(run) else drawn
 
@@ -46,12 +46,11 @@ def figures(run: Run) -> list[Figure]:
 def _scenes(run: Run) -> Iterator[Figure]:
     for key, event in list(_EVENTS.items())[:2]:
         if (azimuth := run.results[key]) is not None:
-            caption = f"Vorticity in the snapshot nearest to {event} ({azimuth:.0f}°)"
+            caption = f"Vorticity in the snapshot nearest to {event} ({azimuth:.0f}°)."
             draw = partial(flow_scenes.vorticity_at, azimuth)
             yield Figure(f"vorticity_{event.replace(' ', '_')}.png", caption, draw, opengl=True)
-    yield Figure(
-        "revolution.gif", "Vorticity during the last revolution", flow_scenes.animation, opengl=True
-    )
+    caption = "Vorticity during the last revolution."
+    yield Figure("revolution.gif", caption, flow_scenes.animation, opengl=True)
 
 
 def _torque(run: Run, path: Path) -> None:
@@ -71,7 +70,7 @@ def _torque(run: Run, path: Path) -> None:
         low, high = min(0, *map(np.min, curves.values())), max(0, *map(np.max, curves.values()))
         axes.set_ylim(low - 0.2 * (high - low), high + 0.05 * (high - low))
         axes.set_rlabel_position(200)
-        axes.set_title("Torque (N m) by azimuth; the wind comes from the left")
+        axes.set_title("Torque (N·m) by azimuth; the wind comes from the left")
         axes.figure.legend(loc="outside lower center", ncols=3)
 
 

@@ -1,6 +1,6 @@
 """An estimate of a real rotor's power from its 2D result: blade tips and support arms.
 
-Speeds are in units of the wind's. docs/vawt-study.md derives the formulas and names their sources.
+Speeds are in units of the wind's. docs/vawt-energy.md gives the formulas and names their sources.
 No constant comes from a measurement of a turbine that joulefem is compared with.
 """
 
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from joulefem.postprocess.vawt.vorticity import Floats
+from joulefem.base.tables import Array
 
 # Glauert's empirical line for heavily loaded rotors: the thrust coefficient that stops the wind.
 _STOPPING_THRUST = 1.816
@@ -93,10 +93,10 @@ class RealRotor:
         junction = self._power(area * speed * head_wind * tip_speed_ratio)
         return self.blades * self.arms_per_blade * (along + junction)
 
-    def _power(self, drag_area_times_speed_cubed: Floats) -> float:
+    def _power(self, drag_area_times_speed_cubed: Array) -> float:
         return float(drag_area_times_speed_cubed.mean()) / (2 * self.radius * self.span)
 
-    def _reynolds(self, speed: Floats, length: float) -> Floats:
+    def _reynolds(self, speed: Array, length: float) -> Array:
         return np.maximum(self.reynolds_per_length * speed * length, 1.0)
 
     def _doubts(self, thrust: float) -> tuple[str, ...]:
@@ -109,7 +109,7 @@ class RealRotor:
         if thrust > _HIGHEST_THRUST:
             doubts.append(
                 f"the thrust coefficient of {thrust:.2f} is too high for momentum theory; "
-                "widen [domain], or leave it out"
+                "let the wake develop over more revolutions, or widen a narrow [domain]"
             )
         return tuple(f"the real-rotor estimate is unreliable: {doubt}" for doubt in doubts)
 
@@ -128,13 +128,13 @@ def wind_at_loading(loading: float) -> float:
     return _STOPPING_THRUST / (loading + _LINE_SLOPE)
 
 
-def turbulent_drag(thickness: float, reynolds: Floats) -> Floats:
+def turbulent_drag(thickness: float, reynolds: Array) -> Array:
     """A streamlined section's drag coefficient at zero lift, from its thickness in chords."""
     friction = 0.044 / reynolds ** (1 / 6)
     return np.asarray(2 * friction * (1 + 2 * thickness + 60 * thickness**4))
 
 
-def streamlined_drag(thickness: float, reynolds: Floats) -> Floats:
+def streamlined_drag(thickness: float, reynolds: Array) -> Array:
     """The same for an arm, which is laminar at low Reynolds numbers."""
     laminar = 2 * 2.66 / np.sqrt(reynolds) * (1 + thickness) + thickness**2
     share = (1 + np.tanh(np.log10(reynolds / _TRANSITION_REYNOLDS) / 0.2)) / 2
@@ -146,7 +146,7 @@ def junction_drag(thickness: float) -> float:
     return max(thickness**2 * (17 * thickness**2 - 0.05), 0.0)
 
 
-def _relative_wind(speeds: Floats, wind: float) -> tuple[Floats, Floats]:
+def _relative_wind(speeds: Array, wind: float) -> tuple[Array, Array]:
     """Its magnitude and its part against the motion: a row for each speed, a column by azimuth."""
     head_wind = speeds[:, None] + wind * np.cos(_AZIMUTHS)
     return np.hypot(head_wind, wind * np.sin(_AZIMUTHS)), head_wind

@@ -1,0 +1,92 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvista
+
+from joulefem.models import MODELS
+from joulefem.postprocess import labels, report, sweep_report
+from joulefem.postprocess.mesh_view import skin_and_edges
+from joulefem.postprocess.run import Run
+
+FIXTURES = Path(__file__).parents[1] / "fixtures/v1"
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_only_the_late_members_of_a_series_are_left_out(model):
+    names = MODELS[model].analysis.RESULTS
+    early = {name.replace("_N_", "_19_"): 1.0 for name in names if not name.endswith("_N_m")}
+    late = {name.replace("_N_", "_20_"): 1.0 for name in names if not name.endswith("_N_m")}
+    assert labels.without_long_series(early | late) == early
+    assert all(labels.meaning_of(name, names) for name in late)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "shown", "error", "everyday"),
+    [
+        ("voc_V", 0.653, "653 mV", "0.65 mV", ""),
+        ("efficiency", 0.19, "19.0 %", "0.019 %", ""),
+        ("discharge_capacity_As", 18000.0, "18000 As", "18 As", "5 Ah"),
+        ("discharge_energy_J", 72000.0, "72 kJ", "0.072 kJ", "20 Wh"),
+        ("max_temperature_K", 318.15, "318.1 K", "0.32 K", "45.0 °C"),
+        ("max_temperature_spread_K", 5.0, "5 K", "0.005 K", ""),
+        ("time_to_80_percent_s", 1800.0, "1800 s", "1.8 s", "30.0 min"),
+        ("peak_torque_azimuth_deg", 76.0, "76°", "0.076°", ""),
+    ],
+)
+def test_a_card_gives_value_and_error_in_one_unit(name, value, shown, error, everyday):
+    assert labels.headline_value(name, value) == shown
+    assert labels.headline_error(name, value, value / 1000) == error
+    assert labels.in_everyday_unit(name, value) == everyday
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_sweeps_runs_are_compared_by_curves_that_bear_the_varied_values(
+    model, tmp_path, monkeypatch
+):
+    runs, drawn = [], []
+    for number in range(2):
+        folder = shutil.copytree(FIXTURES / model, tmp_path / f"{number:04}")
+        summary = json.loads((folder / "summary.json").read_text())
+        summary["inputs"]["size"], summary["warnings"] = f"{number} mm", ["too coarse"]
+        runs.append(Run(folder, summary))
+    monkeypatch.setattr(
+        report, "overlay", lambda *how: drawn.append(how) or report.Picture("", b"")
+    )
+    page = report.comparison_page(runs, {model: MODELS[model].analysis})
+    assert page.count("too coarse") == page.count("too coarse (0000, 0001)") == 1
+    assert drawn
+    for curves, x, y, title in drawn:
+        assert (title, list(curves)) == ("size", ["0 mm", "1 mm"])
+        assert {x, y} <= set(curves["0 mm"])
+
+
+def test_a_sweeps_page_warns_above_its_figures():
+    results = {"power_W": 1.0, "efficiency": None}
+    rows = [
+        sweep_report.Row(f"cases/{n}", {"size": n}, "done", results, message)
+        for n, message in enumerate(["", "not settled"])
+    ]
+    page = sweep_report.page("a", "b", rows, list(results), [report.Picture("c", b"")], ["Is 2D."])
+    assert page.index("cases/1: not settled") < page.index("Is 2D.") < page.index("<figure")
+    assert "efficiency" not in page
+
+
+def test_a_missing_table_names_the_nearest():
+    with pytest.raises(KeyError, match='did you mean "waveform"'):
+        Run(FIXTURES / "transducer").tables["waveforms"]
+
+
+def test_a_curved_cell_is_drawn_curved():
+    corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1.0]])
+    pairs = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]
+    points = np.vstack([corners, corners[pairs, :].mean(axis=1)])
+    points[5] = [0.5**0.5, 0.5**0.5, 0]
+    cell = pyvista.UnstructuredGrid({pyvista.CellType.QUADRATIC_TETRA: np.arange(10)[None]}, points)
+    skin, edges = skin_and_edges(cell)
+    assert np.linalg.norm(skin.points - points[5], axis=1).min() < 1e-6
+    # Each edge is the rim of two faces. The curved one is a quarter circle to within 1 %.
+    length = edges.compute_cell_sizes()["Length"].sum() / 2
+    assert length == pytest.approx(3 + 2 * 2**0.5 + np.pi / 2, abs=0.02)
