@@ -52,7 +52,7 @@ class Conduction:
         """Heat in W/m³, by cell."""
         self._owned = space.dofmap.index_map.size_local
         self._cells = {region: domain.cells(region) for region in solids}
-        conductivity, self._capacity = properties(domain, solids)
+        conductivity, capacity = properties(domain, solids)
 
         # ∂T/∂t = rate (T − history), which is BDF2 or implicit Euler, and steady for rate = 0.
         self._rate: Any = fem.Constant(msh, 0.0)
@@ -64,7 +64,7 @@ class Conduction:
 
         T, v = self.temperature, ufl.TestFunction(space)
         dx, dT_dt = domain.dx(degree=2 * degree), self._rate * (T - self._history)
-        residual = heat_residual(T, v, dT_dt, self.source, conductivity, self._capacity, dx)
+        residual = heat_residual(T, v, dT_dt, self.source, conductivity, capacity, dx)
         self._outflows: dict[str, list[Any]] = {}
         for face, constants in self._cooling.items():
             ambient, forced, buoyant, emissivity, surroundings = constants
@@ -128,11 +128,6 @@ class Conduction:
             forms[:] = compile_form(forms)
         return self._sum(fem.assemble_scalar(forms[0])), self._sum(fem.assemble_scalar(forms[1]))
 
-    def stored(self) -> float:
-        """∫ ρc T dx, in J."""
-        self._weight.x.array[:] = self._capacity.x.array
-        return self._sum(self._assembled_weights() @ self.temperature.x.array[: self._owned])
-
     def close(self) -> None:
         """Free the factors. Left to the garbage collector, parallel PETSc objects would pile up."""
         self._factors.destroy()
@@ -141,9 +136,6 @@ class Conduction:
     def _integrate(self, cells: Any) -> Array:
         self._weight.x.array[:] = 0
         self._weight.x.array[cells] = 1
-        return self._assembled_weights()
-
-    def _assembled_weights(self) -> Array:
         vector = la.vector(self.temperature.function_space.dofmap.index_map)
         assemble_into(vector, self._weighted)
         return np.array(vector.array[: self._owned])

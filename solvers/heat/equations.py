@@ -14,7 +14,9 @@ _SMOOTHING = 1e-3  # K; keeps free convection differentiable at the ambient temp
 def heat_residual(T: Expr, v: Expr, dT_dt: Expr, q: Expr, k: Expr, rho_c: Expr, dx: Expr) -> Expr:
     """Weak form of  ρc ∂T/∂t + ∇·j = q,  j = −k ∇T;  adiabatic where no flux is added."""
     j = -dot(k, grad(T))
-    return (rho_c * dT_dt * v - dot(j, grad(v)) - q * v) * dx
+    storage = rho_c * dT_dt * v
+    conduction = -dot(j, grad(v))
+    return (storage + conduction - q * v) * dx
 
 
 def convected(T: Expr, ambient: Expr, forced: Expr, buoyant: Expr) -> Expr:

@@ -7,11 +7,10 @@ STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m² K⁴)
 
 @dataclass(frozen=True)
 class Wound:
-    """The conductivity of sheets rolled around an axis parallel to z: across and along them."""
+    """The conductivity of sheets rolled around the z axis: across and along them."""
 
     across: float
     along: float
-    centre: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
