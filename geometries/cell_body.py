@@ -6,7 +6,6 @@ A plan of quadrilaterals is extruded along z, and its elements are named by wher
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import gmsh
@@ -15,35 +14,24 @@ from numpy.typing import NDArray
 
 from joulefem.base.errors import InputError
 from joulefem.base.tables import Array
+from joulefem.geometries.cell_parts import CAN, ELECTRODES, GAP, NEGATIVE_TAB, POSITIVE_TAB, Body
 from joulefem.geometries.discrete import add_groups, grouped, node_positions
 from joulefem.geometries.session import gmsh_model, set_mesh_options
 
 Names = NDArray[np.str_]
 
-ELECTRODES, CAN, GAP = "electrodes", "can", "gap"
-POSITIVE_TAB, NEGATIVE_TAB = "positive_tab", "negative_tab"
-HEADSPACE = 0.02
+_HEADSPACE = 0.02
 """The share of a cylinder's height that lies between its winding and each lid."""
 
 _MOST_CELLS = 40_000
 _HEXAHEDRON, _QUADRANGLE = 12, 10  # Gmsh's numbers for those of second order
 
 
-@dataclass(frozen=True)
-class Body:
-    """Outer dimensions, without tabs. A cylinder's width is its diameter."""
-
-    width: float
-    thickness: float
-    height: float
-    core: float
-    can: float
-    tab_width: float
-    tab_thickness: float
-    tab_length: float
+def mesh_cell(path: Path, cell: Body, refinement: float) -> None:
+    (_mesh_cylinder if cell.is_round else _mesh_pouch)(path, cell, refinement)
 
 
-def mesh_cylinder(path: Path, cell: Body, refinement: float) -> None:
+def _mesh_cylinder(path: Path, cell: Body, refinement: float) -> None:
     """Each tab lies in the winding at mid-radius, and crosses a headspace to its lid."""
     outer, inner, core = cell.width / 2, cell.width / 2 - cell.can, cell.core / 2
     middle, half = (core + inner) / 2, cell.tab_thickness / 2
@@ -53,7 +41,7 @@ def mesh_cylinder(path: Path, cell: Body, refinement: float) -> None:
     )
     turn = np.array([-math.pi / 4, -spread, spread, math.pi / 4, 3 * math.pi / 4])
     angles = _divide([*turn[:-1], *(turn + math.pi)], [1, 1.6, 1, 3] * 2, refinement, evenly=True)
-    low = cell.can + HEADSPACE * cell.height
+    low = cell.can + _HEADSPACE * cell.height
     high = cell.height - low
     levels = [0, cell.can, low, high, cell.height - cell.can, cell.height]
     heights = _divide(levels, [0, 1, 6, 1, 0], refinement)
@@ -78,7 +66,7 @@ def mesh_cylinder(path: Path, cell: Body, refinement: float) -> None:
         _name(region, face)
 
 
-def mesh_pouch(path: Path, cell: Body, refinement: float) -> None:
+def _mesh_pouch(path: Path, cell: Body, refinement: float) -> None:
     """Layers lie across y. Each tab gathers all of them in a plate, from which it stands out."""
     width, thickness = cell.width / 2 - cell.can, cell.thickness / 2 - cell.can
     near, far = (width - cell.tab_width) / 2, (width + cell.tab_width) / 2

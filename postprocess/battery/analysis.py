@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from joulefem.base.solution import Solution, Value
 from joulefem.postprocess.battery import charging, pack_results
-from joulefem.postprocess.battery.series import Steps, step_table, voltage_at
+from joulefem.postprocess.battery.series import ZERO_C, Steps, step_table, voltage_at
 from joulefem.postprocess.run import Run
 
 LOSSES = {
@@ -195,7 +195,7 @@ def _warnings(run: Run, steps: Steps, results: dict[str, Any]) -> list[str]:
         )
     if results["max_temperature_K"] > _HOTTEST_TRUSTED:
         warnings.append(
-            f"the cell reaches {results['max_temperature_K'] - 273.15:.0f} °C, where its "
+            f"the cell reaches {results['max_temperature_K'] - ZERO_C:.0f} °C, where its "
             "parameters are far extrapolated; decomposition and runaway are not modelled"
         )
     lesser, greater = sorted(results[f"{way}_capacity_As"] for way in ("discharge", "charge"))

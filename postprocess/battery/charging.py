@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.base.solution import Value
-from joulefem.postprocess.battery.series import Steps, pieces
+from joulefem.postprocess.battery.series import Steps, hottest_point, pieces
 from joulefem.postprocess.run import Run
 
 _BANK_SUMS = {
@@ -24,6 +24,7 @@ RESULTS = {
 }
 _TARGET_SOC, _WITHIN = 0.8, 1e-6
 _OVERSHOOT_K = 0.1
+_NEARLY_FULL_V = 1e-3
 
 
 def charging_results(run: Run, steps: Steps) -> dict[str, Value]:
@@ -59,7 +60,7 @@ def charging_warnings(run: Run, steps: Steps) -> list[str]:
             f"step {index + 1} ended because the supercapacitor is spent, with "
             f"{_state(steps, index)}; give it more capacitors or a higher voltage"
         )
-    for index in np.flatnonzero(_fell_short(steps) & ~tripped)[:1]:
+    for index in np.flatnonzero(_fell_short(run, steps) & ~tripped)[:1]:
         is_choked = steps["end_reason"][index] == "current limit"
         why = "its limits allow next to no current" if is_choked else "it met the cut-off voltage"
         warnings.append(
@@ -68,14 +69,22 @@ def charging_warnings(run: Run, steps: Steps) -> list[str]:
         )
     if limit := run.details.get("charger", {}).get("max_temperature_K"):
         is_fast = [text.lower().startswith("charge fast") for text in steps["instruction"]]
-        hottest = steps["max_temperature_K"]
+        hottest = _hot_spots(run, steps) if "body" in run.details else steps["max_temperature_K"]
         for index in np.flatnonzero((hottest > limit + _OVERSHOOT_K) & is_fast)[:1]:
             warnings.append(
                 f"step {index + 1} is up to {hottest[index] - limit:.2g} K above max_temperature: "
-                "it began too hot, or the heat of mixing outlasted a high current; for the "
-                "latter, lower fast_charge.max_current"
+                "it began too hot or in hot surroundings, or the heat of mixing outlasted a high "
+                "current; for the last, lower fast_charge.max_current"
             )
     return warnings
+
+
+def _hot_spots(run: Run, steps: Steps) -> NDArray[np.float64]:
+    """Each step's. In steps.csv a 3D cell has only its mean temperature."""
+    hottest = np.zeros(len(steps["step"]))
+    for piece in pieces(run):
+        np.maximum.at(hottest, piece["step"].astype(int) - 1, hottest_point(piece))
+    return hottest
 
 
 def _tripped(run: Run, steps: Steps) -> NDArray[np.bool_]:
@@ -85,12 +94,17 @@ def _tripped(run: Run, steps: Steps) -> NDArray[np.bool_]:
     return np.asarray((steps["end_reason"] == "voltage limit") & from_bank)
 
 
-def _fell_short(steps: Steps) -> NDArray[np.bool_]:
-    """Whether each step ran until a limit other than the state of charge or voltage it names."""
+def _fell_short(run: Run, steps: Steps) -> NDArray[np.bool_]:
+    """Whether each step ran until a limit other than the state of charge or voltage it names.
+
+    A fast charge that names no limit is meant to fill the cell, and so to end at its full voltage.
+    """
     texts, reasons = steps["instruction"], steps["end_reason"]
+    full = run.details.get("charger", {}).get("full_voltages_V", {})
+    is_unfilled = steps["final_voltage_V"] < [full.get(t, -np.inf) - _NEARLY_FULL_V for t in texts]
     names_soc = np.array(["%" in text for text in texts])
     names_voltage = np.array([text.endswith(("V", "v")) for text in texts])
-    is_short = (reasons == "current limit") & (names_soc | names_voltage)
+    is_short = (reasons == "current limit") & (names_soc | names_voltage | is_unfilled)
     is_short |= (reasons == "voltage limit") & names_soc
     return np.asarray(is_short & (steps["duration_s"] > 0))
 
@@ -116,8 +130,8 @@ def _time_to_target(run: Run, steps: Steps) -> float | None:
     for piece in pieces(run):
         rows = np.array([piece["soc"], piece["time_s"]])[:, piece["step"] == last + 1]
         soc, time = np.hstack([before, rows])
-        if (soc >= level).any():
-            pair = slice(max(int(np.argmax(soc >= level)) - 1, 0), int(np.argmax(soc >= level)) + 1)
+        for row in np.flatnonzero(soc >= level)[:1]:
+            pair = slice(max(row - 1, 0), row + 1)
             return float(
                 np.interp(_TARGET_SOC, soc[pair], time[pair]) - steps["start_time_s"][first]
             )

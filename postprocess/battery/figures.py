@@ -1,7 +1,6 @@
 """Curves of a cell's run, and views of its concentrations."""
 
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -47,20 +46,12 @@ def figures(run: Run) -> list[Figure]:
     return pack_figures(run) + listed
 
 
-def _first_cycles(run: Run) -> tuple[series.Series, Any, float, str]:
-    """The rows, their times in a handy unit, that unit in seconds, and the axis's label."""
-    steps = series.step_table(run)
-    rows = series.of_steps(run, steps["step"][steps["cycle"] <= series.CYCLES_SHOWN])
-    unit, name = series.time_unit(rows["time_s"][-1])
-    return rows, rows["time_s"] / unit, unit, f"Time ({name})"
-
-
 def _label(name: str) -> str:
     return name.rpartition("_")[0].replace("_", " ").capitalize()
 
 
 def _voltage(run: Run, path: Path) -> None:
-    rows, time, unit, label = _first_cycles(run)
+    rows, time, unit, label = series.first_cycles(run)
     with chart(path, 3, size=(8, 6.5), sharex=True, height_ratios=(2.2, 1, 1)) as (top, mid, low):
         top.plot(time, rows["voltage_V"], label="Terminal", zorder=3)
         top.plot(time, rows["open_circuit_V"], "--", color=COLOURS[-1], lw=1, label="Open circuit")
@@ -81,13 +72,14 @@ def _voltage(run: Run, path: Path) -> None:
 
 
 def _charging(run: Run, path: Path) -> None:
-    rows, time, _, label = _first_cycles(run)
+    rows, time, _, label = series.first_cycles(run)
     margin, hottest = (run.details["charger"][n] for n in ("plating_margin_V", "max_temperature_K"))
+    limited = "Hot spot (°C)" if "body" in run.details else "Temperature (°C)"
     curves = [
         ("Charging current (A)", -rows["current_A"], None),
         ("State of charge (%)", 100 * rows["soc"], None),
         ("Anode potential (mV)", 1e3 * rows["anode_potential_V"], margin and 1e3 * margin),
-        ("Temperature (°C)", rows["temperature_K"] - 273.15, hottest and hottest - 273.15),
+        (limited, series.hottest_point(rows) - series.ZERO_C, hottest and hottest - series.ZERO_C),
     ]
     if "bank_voltage_V" in rows:
         curves.append(("Bank current (A)", rows["bank_current_A"], None))
@@ -104,7 +96,7 @@ def _charging(run: Run, path: Path) -> None:
 
 
 def _losses(run: Run, path: Path) -> None:
-    rows, time, _, label = _first_cycles(run)
+    rows, time, _, label = series.first_cycles(run)
     parts = 1e3 * np.array([rows[f"{name}_V"] for name in LOSSES])
     with chart(path) as axes:
         colours = COLOURS[: len(parts)]
@@ -115,14 +107,14 @@ def _losses(run: Run, path: Path) -> None:
 
 
 def _heat(run: Run, path: Path) -> None:
-    rows, time, _, label = _first_cycles(run)
+    rows, time, _, label = series.first_cycles(run)
     with chart(path, 2, size=(8, 5.5), sharex=True, height_ratios=(2, 1)) as (top, low):
         top.plot(time, rows["heat_W"], color="black", label="Total")
         for name in HEATS:
             top.plot(time, rows[f"{name}_W"], lw=1.1, label=_label(name))
         top.set_ylabel("Heat (W)")
         top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
-        low.plot(time, rows["temperature_K"] - 273.15)
+        low.plot(time, rows["temperature_K"] - series.ZERO_C)
         low.set(xlabel=label, ylabel="Temperature (°C)")
 
 
@@ -149,8 +141,10 @@ def _electrolyte(run: Run, path: Path) -> None:
         for time, colour in zip(times, colours, strict=True):
             field = run.field("electrolyte", time)
             x, label = 1e6 * field.points[:, 0], f"{time / unit:.3g} {name}"
-            top.plot(x, field["concentration_mol_m3"], color=colour, label=label)
-            low.plot(x, 1e3 * field["electrolyte_potential_V"], color=colour)
+            # The salt evens out again in a rest, and would hide the first line.
+            style = {"color": colour} | ({} if time else {"ls": "--", "zorder": 3})
+            top.plot(x, field["concentration_mol_m3"], label=label, **style)
+            low.plot(x, 1e3 * field["electrolyte_potential_V"], **style)
         for axes in (top, low):
             axes.axvspan(*edges[-3:-1], color="0.92", zorder=0)
         names = top.secondary_xaxis("top")

@@ -6,13 +6,16 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 
 from joulefem.postprocess.battery import series
+from joulefem.postprocess.battery.series import ZERO_C
 from joulefem.postprocess.figure import Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.scenes import scene
 
-_ZERO_C = 273.15
 _MOST_IN_LEGEND = 8
 _COLOUR_MAP = "inferno"
 
@@ -36,34 +39,34 @@ def pack_figures(run: Run) -> list[Figure]:
     return listed
 
 
-def _first_cycles(run: Run, table: str) -> tuple[series.Series, Any, str]:
-    """The table's rows, their times in a handy unit, and the axis's label."""
+def _cells_in_first_cycles(run: Run) -> tuple[series.Series, Any, str]:
+    """The rows of cells.csv, their times in a handy unit, and the axis's label."""
     steps = series.step_table(run)
     end = steps["duration_s"][steps["cycle"] <= series.CYCLES_SHOWN].sum() * (1 + 1e-9)
-    kept = list(itertools.takewhile(lambda p: p["time_s"][0] <= end, series.pieces(run, table)))
+    pieces = series.pieces_of(run, "cells")
+    kept = list(itertools.takewhile(lambda p: p["time_s"][0] <= end, pieces))
     rows = {name: np.concatenate([p[name][p["time_s"] <= end] for p in kept]) for name in kept[0]}
     unit, name = series.time_unit(end)
     return rows, rows["time_s"] / unit, f"Time ({name})"
 
 
 def _history(run: Run, path: Path) -> None:
-    rows, time, label = _first_cycles(run, "temperatures")
-    whole, whole_time, _ = _first_cycles(run, "timeseries")
+    rows, time, _, label = series.first_cycles(run)
     mean = "Mean of the hottest cell" if "cells" in run.tables else "Mean of the electrodes"
     with chart(path, 2, size=(8, 5.5), sharex=True, height_ratios=(2, 1)) as (top, low):
-        top.plot(time, rows["hot_spot_temperature_K"] - _ZERO_C, color=COLOURS[1], label="Hot spot")
-        top.plot(whole_time, whole["temperature_K"] - _ZERO_C, color="black", lw=1, label=mean)
-        top.plot(time, rows["cold_spot_temperature_K"] - _ZERO_C, label="Coldest point")
+        top.plot(time, rows["hot_spot_temperature_K"] - ZERO_C, color=COLOURS[1], label="Hot spot")
+        top.plot(time, rows["temperature_K"] - ZERO_C, color="black", lw=1, label=mean)
+        top.plot(time, rows["cold_spot_temperature_K"] - ZERO_C, label="Coldest point")
         top.set_ylabel("Temperature (°C)")
         top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-        low.plot(whole_time, whole["heat_W"], color=COLOURS[1], label="Made")
+        low.plot(time, rows["heat_W"], color=COLOURS[1], label="Made")
         low.plot(time, rows["heat_removed_W"], label="Removed")
         low.set(xlabel=label, ylabel="Heat (W)")
         low.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
 def _cells(run: Run, path: Path) -> None:
-    rows, time, label = _first_cycles(run, "cells")
+    rows, time, label = _cells_in_first_cycles(run)
     body = run.details["body"]
     shape = (-1, body["series"], body["parallel"])
     time, currents = time.reshape(shape)[:, 0, 0], rows["current_A"].reshape(shape)
@@ -71,7 +74,7 @@ def _cells(run: Run, path: Path) -> None:
     panels = {
         "Discharge current less\nits group's mean (A)": currents - currents.mean(2, keepdims=True),
         "State of charge less\nthe pack's (%)": socs - socs.mean(axis=(1, 2), keepdims=True),
-        "Mean temperature (°C)": rows["temperature_K"] - _ZERO_C,
+        "Mean temperature (°C)": rows["temperature_K"] - ZERO_C,
     }
     depth = body["rows"]
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, depth))
@@ -87,12 +90,9 @@ def _cells(run: Run, path: Path) -> None:
 
 
 def _field(run: Run, path: Path) -> None:
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
-
     (time,), whole = run.field_times("hottest"), run.field("hottest")
     whole.points = 1e3 * whole.points
-    whole["celsius"] = whole["temperature_K"].astype(float) - _ZERO_C
+    whole["celsius"] = whole["temperature_K"].astype(float) - ZERO_C
     low, high = whole["celsius"].min(), whole["celsius"].max()
     limits = low, max(high, low + 0.01)
     # Along the lane with the hot spot, through the middle of its cells.
@@ -114,9 +114,6 @@ def _field(run: Run, path: Path) -> None:
 
 
 def _render(solid: Any, cut: Any, limits: tuple[float, float]) -> Any:
-
-    from joulefem.postprocess.scenes import scene
-
     with scene(None, (900, 860)) as plotter:
         skin = solid.extract_surface(algorithm="dataset_surface")
         style = {"cmap": _COLOUR_MAP, "clim": limits, "show_scalar_bar": False}

@@ -37,7 +37,7 @@ def _panel(plotter: Any, field: Any, title: str, column: int) -> None:
     field["kmol"] = field["concentration_mol_m3"] / 1000
     # PyVista shares one range among bars of the same title.
     bar = colour_bar(" " * (column + 1), position_x=0.2, position_y=0.06, width=0.66, fmt="%.1f")
-    plotter.add_mesh(field, scalars="kmol", cmap="viridis", scalar_bar_args=bar)
+    plotter.add_mesh(field, scalars="kmol", cmap="viridis", lighting=False, scalar_bar_args=bar)
     if np.ptp(field["kmol"]) > 1e-6:
         plotter.add_mesh(field.contour(10, "kmol"), color="white", opacity=0.5)
     plotter.add_mesh(pyvista.Box(field.bounds).outline(), color="black")

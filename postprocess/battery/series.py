@@ -13,10 +13,18 @@ Steps = dict[str, NDArray[Any]]
 Series = dict[str, NDArray[np.float64]]
 _ROWS_A_PIECE = 2000
 
+ZERO_C = 273.15
 CYCLES_SHOWN = 3
 
 
-def pieces(run: Run, table: str = "timeseries") -> Iterator[Series]:
+def pieces(run: Run) -> Iterator[Series]:
+    """With 3D heat, also the columns of temperatures.csv, which has the same rows."""
+    tables = ("timeseries", "temperatures") if "body" in run.details else ("timeseries",)
+    for parts in zip(*(pieces_of(run, table) for table in tables), strict=True):
+        yield {name: column for part in parts for name, column in part.items()}
+
+
+def pieces_of(run: Run, table: str) -> Iterator[Series]:
     with (run.folder / f"{table}.csv").open(encoding="utf-8") as stream:
         header = next(stream).strip().split(",")
         while lines := list(itertools.islice(stream, _ROWS_A_PIECE)):
@@ -49,6 +57,19 @@ def of_steps(run: Run, steps: NDArray[np.float64]) -> Series:
         if piece["step"][-1] > steps.max():
             break
     return {name: np.concatenate([piece[name] for piece in kept]) for name in kept[0]}
+
+
+def first_cycles(run: Run) -> tuple[Series, NDArray[np.float64], float, str]:
+    """The rows, their times in a handy unit, that unit in seconds, and the axis's label."""
+    steps = step_table(run)
+    rows = of_steps(run, steps["step"][steps["cycle"] <= CYCLES_SHOWN])
+    unit, name = time_unit(rows["time_s"][-1])
+    return rows, rows["time_s"] / unit, unit, f"Time ({name})"
+
+
+def hottest_point(rows: Series) -> NDArray[np.float64]:
+    """The temperature that a fast charge limits."""
+    return rows.get("hot_spot_temperature_K", rows["temperature_K"])
 
 
 def voltage_at(run: Run, times: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -20,6 +20,8 @@ from joulefem.solvers.battery.case_thermal import Thermal
 from joulefem.solvers.battery.parameters import Cell, Conditions
 from joulefem.solvers.battery.protocol import Step, parse_step
 
+_LONGEST_RECORD_S, _GREATEST_VALUE = 1e11, 1e9
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -33,13 +35,17 @@ class Record:
 
 def _read_record(written: object, files: Files, column: str, may_repeat: bool) -> Record:
     columns = files.read(written).columns("time_s", column)
-    time = columns["time_s"]
+    time, values = columns["time_s"], columns[column]
+    if float(time.max()) - float(time.min()) > _LONGEST_RECORD_S:
+        raise ValueError(f"spans more than {_LONGEST_RECORD_S:g} s; give time_s in seconds")
+    if (peak := np.abs(values).max()) > _GREATEST_VALUE:
+        raise ValueError(f"has a {column} of {peak:g}, beyond any cell's; mend or remove that row")
     gaps = np.diff(time)
     if (is_wrong := gaps < 0 if may_repeat else gaps < 9e-10).any():
         at = int(np.argmax(is_wrong))
         remedy = "times must rise" + ("" if may_repeat else ", so give a jump a millisecond")
         raise ValueError(f"has time_s = {time[at + 1]:g} after {time[at]:g}; {remedy}")
-    return Record(time, columns[column])
+    return Record(time, values)
 
 
 def _read_measurement(written: object, files: Files) -> Record:
@@ -166,7 +172,8 @@ class Case(CaseTable):
 
     @cached_property
     def cell(self) -> Cell:
-        return build_cell(self.document, self._foil_exchange_current())
+        foil = self.lithium_metal
+        return build_cell(self.document, foil.exchange_current_density if foil else 0.0)
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -182,19 +189,33 @@ class Case(CaseTable):
             return Conditions(soc, ambient, ambient)
         start = self.initial_temperature or self.ambient_temperature
         start = start or initial.temperature("Initial temperature [K]", ambient)
-        cooling = self.thermal.heat_transfer_coefficient
-        if cooling is None:
-            cooling = around.number("Heat transfer coefficient [W.m-2.K-1]", 0.0, least=0)
-        body = Section(self.document["Parameterisation"]).section("Cell")
-        mass = body.number("Density [kg.m-3]") * body.number("Volume [m3]")
+        body = self._file_body
+        mass = body.number("Density [kg.m-3]") * self.volume
         heat_capacity = mass * body.number("Specific heat capacity [J.K-1.kg-1]")
-        if self.thermal.is_3d:  # its cooled area is its mesh's
-            return Conditions(soc, start, ambient, heat_capacity)
-        cooling *= body.number("External surface area [m2]") if cooling else 0
-        return Conditions(soc, start, ambient, heat_capacity, cooling)
+        cooling = self.heat_transfer_coefficient
+        # A 3D cell's cooled area is its mesh's.
+        area = body.number("External surface area [m2]") if cooling and not self.is_3d else 0.0
+        return Conditions(soc, start, ambient, heat_capacity, cooling * area)
 
-    def _foil_exchange_current(self) -> float:
-        return self.lithium_metal.exchange_current_density if self.lithium_metal else 0.0
+    @property
+    def is_3d(self) -> bool:
+        return self.thermal is not None and self.thermal.is_3d
+
+    @property
+    def volume(self) -> float:
+        """Of the whole cell, as its parameters give it."""
+        return self._file_body.number("Volume [m3]")
+
+    @property
+    def heat_transfer_coefficient(self) -> float:
+        if self.thermal and self.thermal.heat_transfer_coefficient is not None:
+            return self.thermal.heat_transfer_coefficient
+        around = state_section(self.document, "Thermal environment")
+        return around.number("Heat transfer coefficient [W.m-2.K-1]", 0.0, least=0)
+
+    @property
+    def _file_body(self) -> Section:
+        return Section(self.document["Parameterisation"]).section("Cell")
 
     @rule
     def describes_a_cell(self) -> Faults:

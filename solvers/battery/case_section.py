@@ -74,7 +74,7 @@ class CrossSection(Meshable):
 def faults_in_section(case: "Case") -> Faults:
     if (section := case.section) is None:
         return
-    if case.thermal and case.thermal.is_3d:
+    if case.is_3d:
         yield "section", 'cannot be combined with 3D heat; use thermal.model = "lumped"'
     if case.lithium_metal and section.negative_coverage < 1 and not section.mesh:
         remedy = "shorten the foil with an overhang below 0"

@@ -1,11 +1,11 @@
-"""The keys of a cell's self-heating, lumped or in 3D, and of a pack of such cells."""
+"""The keys of a cell's self-heating, lumped or in 3D."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 from joulefem.base import schema
 from joulefem.base.schema import Faults, Table, quantity, rule
+from joulefem.geometries.cell_parts import CAN, ELECTRODES, GAP, NEGATIVE_TAB, POSITIVE_TAB, Body
 from joulefem.geometries.own.keys import Meshable
 from joulefem.geometries.own.mesh import MeshNeeds
 
@@ -21,13 +21,12 @@ FACES = {
     },
 }
 REGIONS = {
-    "electrodes": "the winding or stack, where the heat is made",
-    "can": "the can or foil",
-    "positive_tab": "with the positive tab's conductivity",
-    "negative_tab": "with the negative tab's conductivity",
-    "gap": "cores, headspaces and insulators",
+    ELECTRODES: "the winding or stack, where the heat is made",
+    CAN: "the can or foil",
+    POSITIVE_TAB: "with the positive tab's conductivity",
+    NEGATIVE_TAB: "with the negative tab's conductivity",
+    GAP: "cores, headspaces and insulators",
 }
-ALUMINIUM_HEAT_CAPACITY, COPPER_HEAT_CAPACITY = 2.42e6, 3.45e6  # J/(m³ K)
 
 _DIMENSIONS = {"cylinder": ("diameter", "height"), "pouch": ("width", "height", "thickness")}
 _MESH_GIVES = (
@@ -101,26 +100,6 @@ class CooledFace(Table):
     )
 
 
-@dataclass(frozen=True)
-class Build:
-    """A cell's dimensions, defaults filled in. A cylinder is as wide and thick as its diameter."""
-
-    shape: str
-    width: float
-    thickness: float
-    height: float
-    core: float
-    can: float
-    tab_width: float
-    tab_thickness: float
-    tab_length: float
-
-    def within(self, depth: float) -> float:
-        """The volume that lies deeper than that under the surface."""
-        box = math.prod(side - 2 * depth for side in (self.width, self.thickness, self.height))
-        return box * math.pi / 4 if self.shape == "cylinder" else box
-
-
 class Thermal(Meshable):
     model: str = schema.choice(
         ("lumped", "3d"), "One temperature for the whole cell, or its field on a mesh"
@@ -163,12 +142,13 @@ class Thermal(Meshable):
         return self.model == "3d"
 
     @property
-    def build(self) -> Build:
+    def body(self) -> Body:
+        """The built-in geometry, with its defaults filled in."""
         is_round = self.shape == "cylinder"
         width, thickness = (self.diameter,) * 2 if is_round else (self.width, self.thickness)
         assert self.shape and width and thickness and self.height
-        return Build(
-            self.shape,
+        return Body(
+            is_round,
             width,
             thickness,
             self.height,
@@ -207,10 +187,9 @@ class Thermal(Meshable):
     def heat_capacity_fault(self, whole: float, in_metal: float | None = None) -> str | None:
         """The electrodes get what can and tabs (by default the can alone) leave of the whole."""
         if in_metal is None and (mesh := self.own_mesh):
-            in_metal = self.can_heat_capacity * (mesh.volume("can") if "can" in mesh.regions else 0)
+            in_metal = self.can_heat_capacity * (mesh.volume(CAN) if CAN in mesh.regions else 0)
         elif in_metal is None:
-            cell = self.build
-            in_metal = self.can_heat_capacity * (cell.within(0) - cell.within(cell.can))
+            in_metal = self.can_heat_capacity * self.body.can_volume
         if in_metal < _MOST_IN_METAL * whole:
             return None
         return (
@@ -234,9 +213,9 @@ class Thermal(Meshable):
     def suits_its_mesh(self) -> Faults:
         if not (self.is_3d and (mesh := self.own_mesh)):
             return
-        wound = mesh.points[mesh.nodes("electrodes"), :2]
+        wound = mesh.points[mesh.nodes(ELECTRODES), :2]
         middle = (wound.min(axis=0) + wound.max(axis=0)) / 2
-        if self.shape == "cylinder" and math.hypot(*middle) > 0.05 * mesh.extent("electrodes")[0]:
+        if self.shape == "cylinder" and math.hypot(*middle) > 0.05 * mesh.extent(ELECTRODES)[0]:
             yield "mesh.file", 'has its "electrodes" off the z axis, which they are wound around'
         if self.tabs.resistance and not any(name.endswith("tab") for name in mesh.regions):
             yield "tabs.resistance", "has no tab in the mesh to heat; name one, or remove the key"
@@ -263,16 +242,16 @@ class Thermal(Meshable):
     def has_room_for_its_parts(self) -> Faults:
         if not self.is_3d or self.mesh:
             return
-        cell = self.build
+        cell = self.body
         inside = min(cell.width, cell.thickness, cell.height) - 2 * cell.can
         if inside < 2 * cell.can:
             yield "can.thickness", "is over a quarter of the cell; make the can thinner"
             return
-        if cell.shape == "cylinder":
+        if cell.is_round:
             room, widest = (cell.width - 2 * cell.can - cell.core) / 2, 0.3 * cell.width
         else:
             room, widest = cell.thickness - 2 * cell.can, 0.45 * (cell.width - 2 * cell.can)
-        if cell.shape == "cylinder" and room < 0.05 * cell.width:
+        if cell.is_round and room < 0.05 * cell.width:
             yield "core_diameter", "leaves no room for the winding; make it smaller"
         elif cell.tab_thickness > room / 2:
             yield "tabs.thickness", f"does not fit the electrodes; give at most {500 * room:.2g} mm"

@@ -13,6 +13,8 @@ from joulefem.solvers.battery.parameters import Cell, Material
 
 _FAR_OUTSIDE_V = 1.0
 _TABLE_SLACK = 0.02
+_SALT_IN_MOL_L, _LITHIUM_IN_MOL_L = 10, 200
+"""A concentration below these was probably not given per m³."""
 _THERMAL_KEYS = (
     "density",
     "volume",
@@ -26,8 +28,10 @@ _THERMAL_KEYS = (
 def cautions(case: Case) -> Iterator[str]:
     yield from _of_file(case)
     yield from _of_layers(case.cell)
+    yield from _of_concentrations(case.cell)
     yield from _of_changes(case)
     yield from _of_protocol(case)
+    yield from _of_records(case)
 
 
 def _of_file(case: Case) -> Iterator[str]:
@@ -52,6 +56,16 @@ def _of_layers(cell: Cell) -> Iterator[str]:
         for material in layer.materials:
             whose = f"the {name} electrode" + f"'s {material.name}" * bool(material.name)
             yield from _of_curves(material, whose)
+
+
+def _of_concentrations(cell: Cell) -> Iterator[str]:
+    remedy = "if that is meant in mol/L, give a thousand times as much"
+    if (salt := cell.electrolyte.initial_concentration) < _SALT_IN_MOL_L:
+        yield f"the electrolyte's initial concentration is only {salt:g} mol/m³; {remedy}"
+    for name, layer in cell.layers.items():
+        for most in (material.max_concentration for material in layer.materials):
+            if most < _LITHIUM_IN_MOL_L:
+                yield f"the {name} electrode holds at most {most:g} mol/m³ of lithium; {remedy}"
 
 
 def _of_curves(material: Material, whose: str) -> Iterator[str]:
@@ -122,6 +136,17 @@ def _of_protocol(case: Case) -> Iterator[str]:
         yield '[supercapacitor] is not used; add the step "Charge from supercapacitor"'
     if case.fast_charge and not any(step.is_fast for step in case.protocol):
         yield '[fast_charge] is not used; add the step "Charge fast until 80 %"'
+
+
+def _of_records(case: Case) -> Iterator[str]:
+    if case.measurement:
+        groups, typical = case.pack.series if case.pack else 1, np.median(case.measurement.value)
+        lower, upper = groups * case.cell.lower_cutoff, groups * case.cell.upper_cutoff
+        if not lower - _FAR_OUTSIDE_V < typical < upper + _FAR_OUTSIDE_V:
+            yield (
+                f"the measured voltage is typically {typical:.4g} V, far outside the {lower:g} to "
+                f"{upper:g} V of the terminals; check the unit and sign of voltage_V"
+            )
     used = {step.profile for step in case.protocol}
     for name, profile in case.profiles.items():
         if name not in used:

@@ -5,6 +5,7 @@ It only sets the cell's current and reads what the cell reports, so it serves ev
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,8 @@ APPROACH_S = 5.0
 """The temperature may near its limit no faster than exp(−t / this), so that the current does not
 jump when it arrives."""
 SURCHARGE_V = 0.002
-"""This times the current is added to the heat, and the reactions' cooling is left out. So the heat
-that counts rises with the current from zero on, and one current meets the limit."""
+"""This times the current is added to the heat, and the reactions' cooling is left out. So in a
+rested cell the heat that counts rises with the current, and one current meets the limit."""
 
 _BANK_VOLTAGE, _BANK_CURRENT, _RESERVE = range(-len(SLOTS), 0)
 _VOLTAGE, _PLATING, _SOURCE, _HEAT = range(4)
@@ -91,10 +92,12 @@ class Charger:
     def explain(self, ending: Ending | None) -> Ending | None:
         return Ending.SPENT if ending == Ending.CURRENT and self._binding == _SOURCE else ending
 
-    def details(self) -> dict[str, float | None]:
+    def details(self) -> dict[str, Any]:
         """For the analysis and the figures."""
-        fast = self._case.fast_charge
+        case, fast = self._case, self._case.fast_charge
+        filling = (step for step in case.protocol if step.is_fast and step.limit is None)
         return {
+            "full_voltages_V": {step.text: greatest_voltage(case, step)[0] for step in filling},
             "plating_margin_V": fast.plating_margin if fast else None,
             "max_temperature_K": fast.max_temperature if fast else None,
             "is_direct": bool(self.bank and self.bank.is_direct),
@@ -151,11 +154,9 @@ class Charger:
         return np.minimum(slack, 1e30)
 
     def _settle(self, state: Array, current: float, roots: Array, source: Source | None) -> None:
-        allowed, around = self._allowed, self._case.conditions
+        allowed = self._allowed
         self._binding = int(roots.argmin())
-        removed_at = self._system.at.get("heat_removed")  # a 3D cell has no single `cooling`
-        is_cooled = around.cooling > 0 or (removed_at is not None and state[removed_at] > 0)
-        can_cool = is_cooled and around.ambient_temperature < allowed.temperature
+        can_cool = self._system.resting_temperature < allowed.temperature
         is_cooling = can_cool and self._binding == _HEAT
         state[_RESERVE] = min(roots[:_HEAT].min(), allowed.current) if is_cooling else current
         state[_BANK_CURRENT] = 0.0

@@ -17,6 +17,7 @@ from joulefem.solvers.battery.charger import SLOTS, Charger
 from joulefem.solvers.battery.limits import Ending, FirstOf, Limit, soc_limit
 from joulefem.solvers.battery.protocol import Step
 from joulefem.solvers.battery.system import SCALARS, CellSystem, Control
+from joulefem.solvers.battery.tolerances import cell_tolerances
 
 INSTANT = 1e-6
 """A new load is switched on by one implicit Euler step of this many seconds."""
@@ -30,6 +31,7 @@ _LAST_GASPS = (1e-3, 0.1, 1e-5, 1e-2)
 _PRECISE = 3e-4
 _RUNAWAY_V = 2.0
 _NO_SALT = 1e-3
+_MOST_STALLS_AT_A_JUMP = 6
 _STAGE_ITERATIONS, _SWITCH_ITERATIONS = 12, 200
 
 
@@ -91,6 +93,7 @@ class Cycler:
         self._load = _Load(Control.CURRENT, 0.0)
         self._limit: Limit | FirstOf | None = None
         self._charging: Charger | None = None
+        self._stalls: list[float] = []
 
     def run(
         self, step: Step, state: Array, start: float = 0.0, snapshot_every: float = math.inf
@@ -136,13 +139,23 @@ class Cycler:
             if limit and stepper.has_met_event:
                 ending = limit.ending(stepper.state)
         except Stalled as stall:
-            self._require_unsustainable(step, stepper.state, stepper.time, str(stall))
-            ending = Ending.UNSUSTAINABLE
+            ending = self._after_stall(step, stepper, stall)
         if stepper.time >= _FOR_EVER:
             raise SolverError(f'"{step.text}" never reaches its limit; add "for ..." to it')
         leg = self._leg(stepper.state.copy() if len(rows) > 1 else state, rows, ending)
         leg.snapshots, leg.lead = snapshots, lead
         return leg
+
+    def _after_stall(self, step: Step, stepper: Stepper, stall: Stalled) -> Ending | None:
+        """After a discharge a small charge lowers the heat, so a charger's current may jump.
+        No time step resolves that; the next leg crosses it by switching on again."""
+        if self._charging:
+            self._stalls = [time for time in self._stalls if stepper.time - time < _FIRST_STEP]
+            self._stalls.append(stepper.time)
+            if len(self._stalls) < _MOST_STALLS_AT_A_JUMP:
+                return None
+        self._require_unsustainable(step, stepper.state, stepper.time, str(stall))
+        return Ending.UNSUSTAINABLE
 
     def _time_steps(
         self, step: Step, stepper: Stepper, stretches: list[tuple[_Load, float]]
@@ -165,6 +178,8 @@ class Cycler:
         return [time, *state[self.system.at[SCALARS[0]] :].tolist()]
 
     def _leg(self, state: Array, rows: list[list[float]], ending: Ending | None) -> Leg:
+        if ending:
+            self._stalls.clear()
         leg = Leg(self._load.control, state, np.array(rows), ending)
         if charger := self._charging:
             leg.state, leg.ending = state[: self.system.size], charger.explain(ending)
@@ -223,17 +238,7 @@ class Cycler:
         return Limit(at["voltage"], level, runaway, 1e-7, Ending.VOLTAGE, Ending.UNSUSTAINABLE)
 
     def _time_tolerances(self) -> Tolerances:
-        system = self.system
-        error, straight, change = np.full((3, system.size), np.inf)
-        for particles in system.grid.particles:
-            system.view(error, f"theta_{particles.name}")[:] = 2e-4
-            system.view(change, f"theta_{particles.name}")[-1] = 0.05
-        system.view(error, "salt")[:] = 1e-3
-        error[system.at["temperature"]] = 2e-4  # an insulated cell adds up the errors of all steps
-        straight[system.at["temperature"]] = 1e-2
-        straight[[system.at["voltage"], system.at["anode_potential"]]] = 1.5e-4
-        error, straight = error * self._looseness, straight * self._looseness
-        return Tolerances(error, straight, change, 1e-13, system.greatest)
+        return cell_tolerances(self.system, self._looseness)
 
     def _charging_tolerances(self, charger: Charger) -> Tolerances:
         own = self._tolerances

@@ -9,7 +9,7 @@ import numpy as np
 
 from joulefem.base.errors import InputError, Stopped
 from joulefem.base.job import Job
-from joulefem.base.solution import Balance, Solution
+from joulefem.base.solution import Balance, Solution, Value
 from joulefem.base.tables import Array
 from joulefem.fem.checkpoint import Arrays
 from joulefem.solvers.battery import bank_tally, restart
@@ -27,6 +27,8 @@ _SNAPSHOTS_A_DISCHARGE = 6
 _SNAPSHOTS_A_CYCLE = 40
 _LEAST_ENERGY_V = 1e-4
 """Times the capacity, the scale of the energy balance in a run that moves less."""
+_LEAST_RISE_K = 10.0
+"""Times the heat capacity, the scale of the heat balance in a run that warms less."""
 
 
 class Cycling:
@@ -49,7 +51,7 @@ class Cycling:
         progress = self._progress
         # A checkpoint without it has the energy balance start from there.
         progress.sums.setdefault("first_free_energy", self._system.free_energy(self.state))
-        self._charger_tally: Tally = {}
+        _warn_of_salt(case, job, progress.sums.get("highest_salt", 0.0))
         self._has_charger = any(step.has_charger for step in case.protocol)
         self._charger = cycler.charger = Charger(case, self._system)
         self._series = GrowingTable(job.path("timeseries.csv"), progress.series_bytes, job.is_root)
@@ -90,7 +92,7 @@ class Cycling:
         spacing = capacity / _SNAPSHOTS_A_DISCHARGE if is_pictured else math.inf
         leg = self._cycler.run(case.protocol[place], self.state, progress.time_in_step, spacing)
         self.state, progress.time_in_step = leg.state, float(leg.column("time")[-1])
-        more = self._account_for_charger(leg) if self._has_charger else {}
+        more, of_charger = self._account_for_charger(leg) if self._has_charger else ({}, {})
         number = progress.steps_done + 1
         append_series(self._series, self._system, leg, number, progress.step_start, more)
         if is_pictured:
@@ -99,13 +101,15 @@ class Cycling:
             self._add("snapshots", len(moments))
             for moment, state in moments:
                 self._snapshots.write(progress.step_start + moment, state)
-        self._account(leg)
+        tally = tally_leg(leg) | of_charger
+        progress.tally = combine(progress.tally, tally)
+        self._account(leg, tally)
         if leg.ending:
             self._close_step(case.protocol[place], cycle + 1, leg)
 
-    def _account(self, leg: Leg) -> None:
-        progress, conditions, tally = self._progress, self._case.conditions, tally_leg(leg)
-        progress.tally = combine(progress.tally, tally | self._charger_tally)
+    def _account(self, leg: Leg, tally: Tally) -> None:
+        """Add a leg to the sums of the whole run."""
+        progress, conditions = self._progress, self._case.conditions
         for name in ("discharge_energy_J", "charge_energy_J", "heat_J"):
             self._add(name, tally[name])
         self._add("entropic_J", self._entropic_energy(leg))
@@ -115,7 +119,10 @@ class Cycling:
         progress.discharged += tally["discharge_capacity_As"]
         progress.charged += tally["charge_capacity_As"]
         progress.heat += tally["heat_J"]
-        _warn_of_salt(self._case, self._job, tally["max_electrolyte_concentration_mol_m3"])
+        highest = tally["max_electrolyte_concentration_mol_m3"]
+        if highest > progress.sums.get("highest_salt", 0.0):
+            progress.sums["highest_salt"] = highest
+            _warn_of_salt(self._case, self._job, highest)
         warmer = leg.column("temperature") - conditions.ambient_temperature
         progress.heat_removed += conditions.cooling * integrate(leg, warmer)
         now, before = self._system.lithium(leg.state), self._initial_lithium
@@ -130,19 +137,18 @@ class Cycling:
         entropy = integrate(leg, leg.column("reversible_heat") / leg.column("temperature"))
         return self._case.conditions.initial_temperature * entropy
 
-    def _account_for_charger(self, leg: Leg) -> dict[str, Array]:
-        """Returns its columns of timeseries.csv."""
-        self._charger_tally = {"max_charge_current_A": max(0.0, -leg.column("current").min())}
+    def _account_for_charger(self, leg: Leg) -> tuple[dict[str, Array], Tally]:
+        """Returns its columns of timeseries.csv and of steps.csv."""
+        peak = {"max_charge_current_A": max(0.0, -leg.column("current").min())}
         if (bank := self._charger.bank) is None:
-            return {}
+            return {}, peak
         voltage = self._charger.bank_voltage
         columns = bank_tally.bank_columns(bank, leg, voltage)
         tally = bank_tally.tally_bank(bank, leg, voltage, columns)
         for name in bank_tally.SUMS:
             self._add(name, tally[name])
         self._progress.sums["bank_voltage"] = tally["min_bank_voltage_V"]
-        self._charger_tally |= tally
-        return columns
+        return columns, peak | tally
 
     def _close_step(self, step: Step, cycle: int, leg: Leg) -> None:
         progress = self._progress
@@ -186,7 +192,6 @@ class Cycling:
 
     def solution(self) -> Solution:
         system, cell = self._system, self._system.cell
-        at_start = {name: float(self._initial[at]) for name, at in system.at.items()}
         details: dict[str, Any] = {
             "layers": {name: layer.thickness for name, layer in cell.layers.items()},
             "materials": {p.name: p.material.name for p in system.grid.particles},
@@ -195,20 +200,20 @@ class Cycling:
         }
         if self._has_charger:
             details["charger"] = self._charger.details()
-        results = {
-            "initial_ocv_V": at_start["voltage"],
+        results: dict[str, Value] = {
+            "initial_ocv_V": self._initial.item(system.at["voltage"]),
             "initial_soc": self._case.conditions.initial_soc,
         }
-        return Solution(dict(results), self._balances(), details=details)
+        return Solution(results, self._balances(), details=details)
 
     def _balances(self) -> dict[str, Balance]:
-        progress, conditions = self._progress, self._case.conditions
+        progress = self._progress
         now, before = self._system.lithium(self.state), self._initial_lithium
         moles = {f"{place}_gain_mol": float(now[place] - before[place]) for place in now}
-        passed, stored = (
-            progress.discharged - progress.charged,
-            FARADAY * moles["positive_gain_mol"],
-        )
+        passed = progress.discharged - progress.charged
+        # The charge that passes a pack passes each of its groups.
+        groups = self._case.pack.series if self._case.pack else 1
+        stored = FARADAY * moles["positive_gain_mol"] / groups
         scale = max(progress.discharged + progress.charged, self._system.cell.nominal_capacity)
         balances = {
             "lithium": Balance(
@@ -224,17 +229,21 @@ class Cycling:
         }
         if self._has_charger and (bank := self._charger.bank):
             balances["supercapacitor"] = bank_tally.bank_balance(bank, progress.sums)
-        if conditions.heat_capacity:
-            rise = self.state[self._system.at["temperature"]] - conditions.initial_temperature
-            kept, removed = float(conditions.heat_capacity * rise), progress.heat_removed
-            scale = max(abs(progress.heat), abs(removed), conditions.heat_capacity * 10.0)
-            balances["heat"] = Balance(
-                (progress.heat - kept - removed) / scale,
-                2e-3,
-                "Heat made, against heat kept and heat given to the surroundings",
-                {"made_J": progress.heat, "kept_J": kept, "removed_J": removed},
-            )
+        if self._case.thermal:
+            balances["heat"] = self._heat_balance()
         return balances
+
+    def _heat_balance(self) -> Balance:
+        progress, conditions = self._progress, self._case.conditions
+        rise = self.state[self._system.at["temperature"]] - conditions.initial_temperature
+        kept, removed = float(conditions.heat_capacity * rise), progress.heat_removed
+        scale = max(abs(progress.heat), abs(removed), conditions.heat_capacity * _LEAST_RISE_K)
+        return Balance(
+            (progress.heat - kept - removed) / scale,
+            2e-3,
+            "Heat made, against heat kept and heat given to the surroundings",
+            {"made_J": progress.heat, "kept_J": kept, "removed_J": removed},
+        )
 
     def _energy_balance(self) -> Balance:
         sums = defaultdict(float, self._progress.sums)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from joulefem.base.tables import Array
 from joulefem.solvers.battery.curves import Curve
 from joulefem.solvers.battery.piecewise import Piecewise, potential_table, transport_table
 
@@ -37,6 +38,10 @@ class Material:
     def charge_density(self) -> float:
         """Per volume of electrode, from θ = 0 to 1."""
         return FARADAY * self.max_concentration * self.active_fraction
+
+    def stoichiometry[T: (float, Array)](self, soc: T, is_positive: bool) -> T:
+        low, high = self.window
+        return high - soc * (high - low) if is_positive else low + soc * (high - low)
 
     @cached_property
     def typical_diffusivity(self) -> float:

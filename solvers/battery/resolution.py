@@ -1,6 +1,7 @@
 """What `numerics.resolution` means: meshes fitted to the load, and tolerances in time."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,9 @@ _FEWEST_CELLS, _MOST_CELLS, _CELLS_FOR_A_FRONT = 3, 24, 48
 _SALT_RUNS_LOW = 1.6
 """A fall of 2 from c/c0 = 2 to 0 is the limit of a symmetric cell; this leaves a margin."""
 _SHELL_GROWTH, _MOST_SHELLS = 4.0, 16
+_THIN_SKIN = 0.05
+"""In radii. Under it, a particle's surface fills or empties while its centre is as it began."""
+_RIPPLE, _SHARP_BEND_V = 0.005, 0.1
 
 
 def stack_layers(case: Case) -> list[geometry.Layer]:
@@ -59,11 +63,13 @@ def stack_layers(case: Case) -> list[geometry.Layer]:
 
 def radial_edges(case: Case) -> dict[str, Array]:
     """Each population's elements along r/R, thinning geometrically towards the surface."""
-    refinement = refinement_of(case)
     edges = {}
     for name, (region, material) in particle_names(case.cell).items():
         diffusivities = material.diffusivity(np.linspace(*material.window, 21))
-        skin = _skin_depth(case, case.cell.layers[region], material, diffusivities.min())
+        in_a_second, under_load = _skin_depths(case, region, material, diffusivities.min())
+        skin, refinement = min(in_a_second, under_load), refinement_of(case)
+        if under_load < _THIN_SKIN and _starts_on_a_bend(case, region, material):
+            refinement *= 2
         # Where the diffusivity varies, steep fronts also travel inside the particle.
         variation = math.log(diffusivities.max() / diffusivities.min())
         widest = 1 / (refinement * min(1 + 3 * variation, _MOST_SHELLS))
@@ -92,11 +98,12 @@ def _coldest(case: Case) -> float:
 
 
 def _current_densities(case: Case, averaged_over: float = 1e-9) -> Array:
-    """Estimates of the protocol's loads, which only size the mesh."""
-    cell, currents, voltage = case.cell, [1e-3 * case.cell.one_c], None
-    pack = case.pack
+    """Estimates of the protocol's loads, in no order. They only size the mesh."""
+    cell, pack, currents = case.cell, case.pack, [1e-3 * case.cell.one_c]
     sharing = {"C": 1, "A": pack.parallel if pack else 1, "W": pack.cells if pack else 1}
-    for step in case.protocol:
+    limits = (None, *(step.limit for step in case.protocol))
+    counts = Counter(case.protocol)
+    for step, reached in set(zip(case.protocol, limits, strict=False)):
         if step.verb == "run":
             means = _extreme_means(case.profiles[step.profile], averaged_over)
             currents += [mean / sharing["A"] for mean in means]
@@ -104,15 +111,14 @@ def _current_densities(case: Case, averaged_over: float = 1e-9) -> Array:
             currents.append(-_charger_current(case, step))
         elif step.load and step.verb == "hold":
             # A hold at the voltage that the step before it reached draws no more than that did.
-            currents += [] if step.load == voltage else [-10 * cell.one_c, 10 * cell.one_c]
+            currents += [] if step.load == reached else [-10 * cell.one_c, 10 * cell.one_c]
         elif step.load:
             current = step.load.in_si(cell.one_c) * (-1 if step.verb == "charge" else 1)
             current /= sharing[step.load.unit]
             current /= max(cell.lower_cutoff, 1.0) if step.load.unit == "W" else 1
             # Pulses add up, so a short one counts in full if it is repeated.
-            repeats = case.cycles * case.protocol.count(step)
+            repeats = case.cycles * counts[step]
             currents.append(current * min(1, repeats * step.duration / averaged_over))
-        voltage = step.limit
     return np.asarray(np.array(currents) / cell.area)
 
 
@@ -173,9 +179,22 @@ def _steepness(case: Case, layer: Layer) -> float:
     return _peak_current_density(case) * max(ohmic, _salt_resistance(case, layer))
 
 
-def _skin_depth(case: Case, layer: Layer, material: Material, diffusivity: float) -> float:
-    """In radii: a few times as far as lithium diffuses in a second, or as the load lets it."""
+def _skin_depths(
+    case: Case, region: str, material: Material, diffusivity: float
+) -> tuple[float, float]:
+    """In radii: a few times as far as lithium diffuses in a second, and the depth over which the
+    peak load changes θ by a tenth."""
+    layer = case.cell.layers[region]
     diffusivity *= case.cell.arrhenius(material.diffusion_energy, _coldest(case))
     surface = layer.thickness * sum(m.specific_area for m in layer.materials)
     flux = _peak_current_density(case) / surface / (FARADAY * material.max_concentration)
-    return min(4 * math.sqrt(diffusivity * 1.0), 0.1 * diffusivity / flux) / material.radius
+    return 4 * math.sqrt(diffusivity) / material.radius, 0.1 * diffusivity / flux / material.radius
+
+
+def _starts_on_a_bend(case: Case, region: str, material: Material) -> bool:
+    """Of the OCP, as full LFP does. The elements ripple ahead of a front that enters the particle,
+    and on a bend the ripples do not cancel in the heat of mixing."""
+    socs = (case.pack and case.pack.initial_socs) or [case.conditions.initial_soc]
+    start = material.stoichiometry(np.array(socs), region == geometry.POSITIVE)
+    below, at, above = (material.ocp_table(start + side * _RIPPLE) for side in (-1, 0, 1))
+    return bool(np.abs(below - 2 * at + above).max() > _SHARP_BEND_V)

@@ -18,12 +18,11 @@ from joulefem.fem.checkpoint import Arrays, read_checkpoint, write_checkpoint
 from joulefem.solvers.battery import resolution
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.discretisation import particle_names
-from joulefem.solvers.battery.system import CellSystem
+from joulefem.solvers.battery.system import NODAL, SOLVED_SCALARS, CellSystem
 from joulefem.solvers.battery.tally import Tally
 
 FORMAT_VERSION = 1
-NODAL = ("salt", "log_salt", "phi_e", "phi_s")
-_SCALARS = ("temperature", "charge", "current")
+MISFIT = "the checkpoint does not fit mesh.msh; start over with --force"
 _TABLES = ("tally", "sums")
 
 
@@ -44,7 +43,7 @@ class Progress:
     tally: Tally = field(default_factory=dict)
     """Of the step under way."""
     sums: Tally = field(default_factory=dict)
-    """Of the whole run, for its energy balances; and a supercapacitor's voltage."""
+    """Of the whole run, for its energy balances; a supercapacitor's voltage; the most salt."""
 
 
 def common_arrays(system: CellSystem, progress: Progress) -> dict[str, Any]:
@@ -75,7 +74,7 @@ def elements(case: Case, saved: Arrays | None) -> tuple[int, dict[str, Array], i
 
 def state_arrays(system: CellSystem, state: Array) -> dict[str, Array]:
     arrays = {name: system.view(state, name)[system.grid.order] for name in NODAL}
-    return arrays | {n: system.view(state, n) for n in (*_SCALARS, *_in_particles(system))}
+    return arrays | {n: system.view(state, n) for n in (*SOLVED_SCALARS, *_in_particles(system))}
 
 
 def save(folder: Path, system: CellSystem, state: Array, progress: Progress) -> None:
@@ -90,10 +89,10 @@ def load(folder: Path) -> Arrays | None:
 
 def restore(saved: Arrays, system: CellSystem) -> tuple[Array, Progress]:
     state = np.zeros(system.size)
-    for name in (*NODAL, *_SCALARS, *_in_particles(system)):
+    for name in (*NODAL, *SOLVED_SCALARS, *_in_particles(system)):
         part = system.view(state, name)
         if saved[name].shape != part.shape:
-            raise InputError("the checkpoint does not fit mesh.msh; start over with --force")
+            raise InputError(MISFIT)
         part[system.grid.order if name in NODAL else ...] = saved[name]
     system.observe(state)
     return state, progress_of(saved)

@@ -24,8 +24,9 @@ def greatest_allowed(
 ) -> tuple[float, Array] | None:
     """The current of the last trial, from 0 to `most`, and about where each limit would be met.
 
-    Each slack falls as the current rises, at first by `slopes`. A trial that fails gives None,
-    which ends the search unless it may retreat to a smaller current.
+    Each slack falls as the current rises, at first by `slopes`; one that rises instead is followed
+    until it falls. A trial that fails gives None, which ends the search unless it may retreat to
+    a smaller current.
     """
     current, low, high = min(max(guess, 0.0), most), -math.inf, math.inf
     last: tuple[float, Array] | None = None
@@ -37,8 +38,9 @@ def greatest_allowed(
                 return None
             high, has_failed, current = current, True, (max(low, 0) + current) / 2
             continue
-        if last and abs(current - last[0]) > tolerance:
-            secants = (slack - last[1]) / (current - last[0])
+        stride, secants = current - last[0] if last else 0.0, slopes
+        if last and abs(stride) > tolerance:
+            secants = (slack - last[1]) / stride
             slopes, has_slopes = np.where(secants < 0, secants, slopes / 2), True
         last, roots = (current, slack), current - slack / slopes
         if is_allowed := slack.min() >= 0:
@@ -46,6 +48,8 @@ def greatest_allowed(
         else:
             high, has_failed = current, False
         move = float(roots.min()) - current
+        if math.isinf(high) and secants[roots.argmin()] >= 0:
+            move = max(move, 4 * stride)
         is_at_end = current == (most if is_allowed else 0)
         is_pinned = high - low <= tolerance and not has_failed
         if is_at_end or is_pinned or (has_slopes and abs(move) <= tolerance):

@@ -14,7 +14,7 @@ from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.cautions import cautions
 from joulefem.solvers.battery.cycler import Cycler
 from joulefem.solvers.battery.cycling import Cycling
-from joulefem.solvers.battery.discretisation import discretise
+from joulefem.solvers.battery.discretisation import Discretisation, discretise
 from joulefem.solvers.battery.section.meshing import build_section
 from joulefem.solvers.battery.system import CellSystem
 
@@ -22,18 +22,22 @@ from joulefem.solvers.battery.system import CellSystem
 def build_mesh(case: Case, job: Job) -> None:
     if case.section:
         return build_section(case, case.section, job.mesh_path)
-    if case.thermal and case.thermal.is_3d:
+    if case.is_3d:
         from joulefem.solvers.battery.pack.meshes import build_meshes
 
         return build_meshes(case, job)
     return mesh_stack(job.mesh_path, resolution.stack_layers(case))
 
 
+def _grid(case: Case, mesh: Path, saved: Arrays | None) -> Discretisation:
+    elements = restart.elements(case, saved)
+    return discretise(case.cell, read_mesh(mesh, MPI.COMM_SELF, gdim=1), *elements)
+
+
 def prepare(case: Case, mesh: Path, saved: Arrays | None = None) -> Cycler:
     """The discretised cell. A resumed run keeps the discretisation of its checkpoint."""
-    elements = restart.elements(case, saved)
-    grid = discretise(case.cell, read_mesh(mesh, MPI.COMM_SELF, gdim=1), *elements)
-    return Cycler(CellSystem(grid, case.conditions), case.profiles, resolution.looseness(case))
+    system = CellSystem(_grid(case, mesh, saved), case.conditions)
+    return Cycler(system, case.profiles, resolution.looseness(case))
 
 
 def solve(case: Case, job: Job) -> Solution:
@@ -52,13 +56,12 @@ def solve(case: Case, job: Job) -> Solution:
     if job.comm.size > 1:
         job.warn("a cell's thickness is solved on one rank; the others are idle")
     saved = restart.load(job.checkpoint_folder) if job.resume else None
-    cycler = prepare(case, job.mesh_path, saved)
-    if case.thermal and case.thermal.is_3d:
+    if case.is_3d:
         from joulefem.solvers.battery.pack.run import start  # only 3D heat needs SciPy
 
-        run: Cycling = start(case, job, cycler, saved)
+        run: Cycling = start(case, job, _grid(case, job.mesh_path, saved), saved)
     else:
-        run = Cycling(case, job, cycler, saved)
+        run = Cycling(case, job, prepare(case, job.mesh_path, saved), saved)
     with job.timed("stepping"):
         run.finish()
     return run.solution()

@@ -25,8 +25,14 @@ class Control(IntEnum):
     """Not the kernel's: a `Charger` chooses the current."""
 
 
-SCALARS = ("temperature", "charge", "current", *kernel.OBSERVED)
+Shapes = dict[str, tuple[int, ...]]
+
+NODAL = ("salt", "log_salt", "phi_e", "phi_s")
+SOLVED_SCALARS = ("temperature", "charge", "current")
+SCALARS = (*SOLVED_SCALARS, *kernel.OBSERVED)
 """The end of a state vector. `charge` is the integral of the current."""
+LEAST, GREATEST = ("anode_potential", "lowest_salt"), ("highest_salt",)
+"""What is observed as an extreme, and so does not add up over ranks or cells."""
 
 
 class CellSystem:
@@ -41,15 +47,12 @@ class CellSystem:
 
     def __init__(self, grid: Discretisation, conditions: Conditions) -> None:
         self.grid, self.cell, self.conditions = grid, grid.cell, conditions
-        self._shapes: dict[str, tuple[int, ...]] = {}
+        shapes: Shapes = {}
         for particles in grid.particles:
-            self._shapes[f"theta_{particles.name}"] = particles.shape
-            self._shapes[f"flux_{particles.name}"] = particles.shape[1:]
-        self._shapes |= dict.fromkeys(("salt", "log_salt", "phi_e", "phi_s"), grid.order.shape)
-        self._shapes |= dict.fromkeys((*self._own_scalars, *SCALARS), (1,))
-        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()]).tolist()
-        self.size: int = ends[-1]
-        self.at: dict[str, int] = dict(zip(self._shapes, [0, *ends[:-1]], strict=True))
+            shapes[f"theta_{particles.name}"] = particles.shape
+            shapes[f"flux_{particles.name}"] = particles.shape[1:]
+        shapes |= dict.fromkeys(NODAL, grid.order.shape)
+        self._lay_out(shapes | dict.fromkeys((*self._own_scalars, *SCALARS), (1,)))
         self._on_positive = grid.touches(POSITIVE, POSITIVE_TERMINAL)
         self._materials = [self._material(particles) for particles in grid.particles]
         self._data = self._kernel_data()
@@ -57,17 +60,25 @@ class CellSystem:
         self._library = kernel.library(self._algebra)
         self._solve_stage = self._library.solve_stage
 
+    def _lay_out(self, shapes: Shapes) -> None:
+        ends: list[int] = np.cumsum([math.prod(shape) for shape in shapes.values()]).tolist()
+        self._shapes, self.size = shapes, ends[-1]
+        self.at = dict(zip(shapes, [0, *ends[:-1]], strict=True))
+
     def view(self, state: Array, name: str) -> Array:
         shape = self._shapes[name]
         return state[self.at[name] : self.at[name] + math.prod(shape)].reshape(shape)
 
     def initial_state(self) -> Array:
-        """Uniform and at rest. The potentials are those of each electrode's first material."""
-        state, soc = np.zeros(self.size), self.conditions.initial_soc
+        return self.at_rest(self.conditions.initial_soc)
+
+    def at_rest(self, soc: float) -> Array:
+        """A uniform state. The potentials are those of each electrode's first material."""
+        state = np.zeros(self.size)
         potentials = {False: 0.0}
         for particles in self.grid.particles[::-1]:
-            material, (low, high) = particles.material, particles.material.window
-            theta = high - soc * (high - low) if particles.is_positive else low + soc * (high - low)
+            material = particles.material
+            theta = material.stoichiometry(soc, particles.is_positive)
             self.view(state, f"theta_{particles.name}")[:] = theta
             warming = self.conditions.initial_temperature - self.cell.reference_temperature
             potential = material.ocp(theta) + warming * material.entropic(theta)
@@ -102,6 +113,11 @@ class CellSystem:
     def hold_at(self, temperature: float) -> None:
         """Of an isothermal cell, in the stages that follow."""
         self._data.ambient = temperature
+
+    @property
+    def resting_temperature(self) -> float:
+        """What the hottest point tends to without a load; infinite if nothing cools the cell."""
+        return self.conditions.ambient_temperature if self.conditions.cooling else math.inf
 
     @property
     def resistance(self) -> float:
@@ -194,7 +210,6 @@ class CellSystem:
         grid, elements, electrolyte = self.grid, self.grid.elements, self.cell.electrolyte
         unknowns = grid.unknown_count
         foil = np.flatnonzero((grid.negative_terminal > 0) & (self.cell.negative is None))
-        placed = ("salt", "log_salt", "phi_e", "phi_s", "temperature", "charge", "current")
         return kernel.STRUCTURES["Cell"](
             nodes=len(grid.order),
             cells=len(elements.weights),
@@ -202,7 +217,7 @@ class CellSystem:
             materials=len(self._materials),
             foil_nodes=len(foil),
             face_nodes=len(grid.anode_face),
-            **{f"{name}_at": self.at[name] for name in placed},
+            **{f"{name}_at": self.at[name] for name in (*NODAL, *SOLVED_SCALARS)},
             observed_at=self.at[kernel.OBSERVED[0]],
             unknowns=unknowns,
             initial_salt=electrolyte.initial_concentration,

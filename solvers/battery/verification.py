@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -10,7 +9,6 @@ from mpi4py import MPI
 from joulefem.base.checks import Check, Measurement
 from joulefem.base.job import scratch_job
 from joulefem.base.tables import Array
-from joulefem.base.validation import validate
 from joulefem.fem.mesh import read_mesh
 from joulefem.fem.stepping import Stepper, Tolerances
 from joulefem.solvers.battery import resolution
@@ -24,14 +22,11 @@ from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.solve import build_mesh, prepare
 from joulefem.solvers.battery.system import CellSystem, Control
 from joulefem.solvers.battery.tally import tally_leg
+from joulefem.solvers.battery.trials import trial_case
 from joulefem.solvers.battery.verification_runs import CHECKS as RUN_CHECKS
 from joulefem.solvers.battery.weak_form import WeakForm
 
 _FOIL = {"exchange_current_density": "10 A/m^2"}
-
-
-def _case(*protocol: str, **keys: Any) -> Case:
-    return validate(Case, {"parameters": "lg-m50", "protocol": list(protocol)} | keys)
 
 
 def _cycler(case: Case) -> Cycler:
@@ -74,7 +69,7 @@ def diffusion_in_a_sphere() -> Iterator[Measurement]:
     changes = {"electrolyte": perfect, "positive_electrode": {"conductivity": "1e5 S/m"}}
     times = (2, 20, 200, 2000)
     steps = [f"Discharge at 1C for {time} s" for time in times]
-    case = _case(*steps, bpx=changes, lithium_metal=_FOIL)
+    case = trial_case(*steps, bpx=changes, lithium_metal=_FOIL)
     cycler, cell = _cycler(case), case.cell
     (material,) = cell.positive.materials
     flux = cell.one_c / (cell.area * cell.positive.thickness * material.specific_area * FARADAY)
@@ -94,17 +89,14 @@ def diffusion_in_a_sphere() -> Iterator[Measurement]:
 
 def porous_electrode_resistance() -> Iterator[Measurement]:
     """At the first instant of a small current, when the kinetics are linear."""
-    case = _case("Discharge at C/1000 for 1 s", initial_soc=0.5)
+    case = trial_case("Discharge at C/1000 for 1 s", initial_soc=0.5)
     cycler, cell = _cycler(case), case.cell
     bulk = float(cell.electrolyte.conductivity(cell.electrolyte.initial_concentration))
     exact = cell.separator.thickness / (bulk * cell.separator.transport_efficiency)
     for layer in (cell.layers["negative"], cell.positive):
         (material,) = layer.materials
-        theta, kappa, sigma = (
-            np.mean(material.window),
-            bulk * layer.transport_efficiency,
-            layer.conductivity,
-        )
+        theta = np.mean(material.window)
+        kappa, sigma = bulk * layer.transport_efficiency, layer.conductivity
         exchange = FARADAY * material.rate_constant * np.sqrt(theta * (1 - theta))
         per_volt = material.specific_area * exchange * FARADAY / (GAS_CONSTANT * 298.15)
         nu = layer.thickness * np.sqrt(per_volt * (1 / kappa + 1 / sigma))
@@ -126,7 +118,7 @@ def order_in_space() -> Iterator[Measurement]:
 
 def order_in_time() -> Iterator[Measurement]:
     """With fixed steps under a smoothly varying current, from three step lengths."""
-    case = _case("Rest for 1 s", initial_soc=0.7, thermal={"model": "lumped"})
+    case = trial_case("Rest for 1 s", initial_soc=0.7, thermal={"model": "lumped"})
     system = _cycler(case).system
 
     def stage(time: float, weight: float, history: Array, state: Array) -> bool:
@@ -161,7 +153,7 @@ def kernel_against_weak_form() -> Iterator[Measurement]:
     keys = {"bpx": changes, "initial_soc": 0.5, "ambient_temperature": "45 degC"}
     edge = {"height": "0.1 mm", "overhang": "40 um", "positive_coverage": 0.7}
     for label, more in (("1D", {}), ("2D", {"lithium_metal": _FOIL, "section": edge})):
-        case = _case("Rest for 1 s", **keys, **more)
+        case = trial_case("Rest for 1 s", **keys, **more)
         (first,) = case.cell.positive.materials
         second = dataclasses.replace(first, radius=2e-6, specific_area=1e5, rate_constant=3e-5)
         blend = dataclasses.replace(case.cell.positive, materials=(first, second))
@@ -179,7 +171,7 @@ def kernel_against_weak_form() -> Iterator[Measurement]:
 def slow_discharge() -> Iterator[Measurement]:
     gaps = []
     for divisor in (200, 2000):
-        case = _case(f"Discharge at C/{divisor} until 3 V")
+        case = trial_case(f"Discharge at C/{divisor} until 3 V")
         (leg,) = _legs(case, _cycler(case))
         charge = leg.column("time") * case.cell.one_c / divisor
         gap = _open_circuit(case.cell, charge) - leg.column("voltage")
@@ -195,7 +187,7 @@ def lithium_and_energy() -> Iterator[Measurement]:
         "Discharge at 15 W until 3 V",
         "Hold at 3.9 V until C/10",
     )
-    case = _case(*steps, "Rest for 100 hours")
+    case = trial_case(*steps, "Rest for 100 hours")
     cycler = _cycler(case)
     legs = _legs(case, cycler)
     before, after = (

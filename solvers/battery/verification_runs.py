@@ -1,52 +1,21 @@
 """The rungs of the ladder that take whole runs: the cross-section and fast charging."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from joulefem.base.checks import Check, Measurement
-from joulefem.base.job import scratch_job
-from joulefem.base.solution import Solution
-from joulefem.base.tables import Array
-from joulefem.base.validation import validate
-from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.charger import APPROACH_S, SURCHARGE_V
 from joulefem.solvers.battery.parameters import FARADAY, GAS_CONSTANT
-from joulefem.solvers.battery.solve import build_mesh, solve
+from joulefem.solvers.battery.trials import COARSE, run_trial
 
-_COARSE = {"resolution": "coarse"}
 _WARMING = {"model": "lumped", "heat_transfer_coefficient": "10 W/m^2/K"}
 _THESIS_BANK = {"capacitance": "500 F", "resistance": "8.9 mohm", "initial_voltage": "18 V"}
 
 
-@dataclass(frozen=True)
-class _Run:
-    case: Case
-    solution: Solution
-    series: Any
-
-    def column(self, name: str) -> Array:
-        return np.array(self.series[name], ndmin=1)
-
-    def balances(self) -> Iterator[Measurement]:
-        for name, balance in self.solution.balances.items():
-            yield Measurement(f"{name} balance", balance.error, 0, min(balance.tolerance, 1e-3))
-
-
-def _run(*protocol: str, **keys: Any) -> _Run:
-    case = validate(Case, {"parameters": "lg-m50", "protocol": list(protocol)} | keys)
-    with scratch_job() as job:
-        build_mesh(case, job)
-        solution = solve(case, job)
-        series = np.genfromtxt(job.path("timeseries.csv"), delimiter=",", names=True)
-    return _Run(case, solution, series)
-
-
 def uniform_cross_section() -> Iterator[Measurement]:
     step = "Discharge at 1C until 2.5 V"
-    line, section = _run(step), _run(step, section={"height": "0.1 mm"})
+    line, section = run_trial(step), run_trial(step, section={"height": "0.1 mm"})
     along = np.interp(line.column("time_s"), section.column("time_s"), section.column("voltage_V"))
     gap = float(np.abs(along - line.column("voltage_V")).max())
     yield Measurement("greatest difference of 2D from 1D voltage, V", gap, 0, 1e-5)
@@ -65,7 +34,7 @@ def bare_electrode_resistance() -> Iterator[Measurement]:
         "conductivity": f"{sigma} S/m",
         "reaction_rate_constant": f"{rate_constant} mol/m^2/s",
     }
-    run = _run(
+    run = run_trial(
         "Discharge at C/10000 for 0.1 ms",
         initial_soc=0.5,
         bpx={"positive_electrode": electrode, "electrolyte": {"conductivity": "1e5 S/m"}},
@@ -94,7 +63,7 @@ def bare_electrode_resistance() -> Iterator[Measurement]:
 def section_balances() -> Iterator[Measurement]:
     edge = {"height": "0.3 mm", "overhang": "0.1 mm", "positive_coverage": 0.8}
     steps = ("Charge at 1C for 10 minutes", "Discharge at 10 W for 2 minutes")
-    run = _run(*steps, initial_soc=0.3, section=edge, thermal=_WARMING, numerics=_COARSE)
+    run = run_trial(*steps, initial_soc=0.3, section=edge, thermal=_WARMING, numerics=COARSE)
     yield from run.balances()
 
 
@@ -102,7 +71,7 @@ def bank_into_a_steady_cell() -> Iterator[Measurement]:
     """A cell of huge area keeps its voltage, so the bank decays as a plain RC circuit."""
     bank = _THESIS_BANK | {"leakage_current": "2 A", "capacitors": 3, "cells": 2, "link": "direct"}
     huge = {"cell": {"electrode_area": "1e4 m^2"}}
-    run = _run(
+    run = run_trial(
         "Charge from supercapacitor for 10 s", initial_soc=0.5, supercapacitor=bank, bpx=huge
     )
     time, cell = run.column("time_s"), run.column("open_circuit_V")[0]
@@ -129,13 +98,13 @@ def direct_link_stops() -> Iterator[Measurement]:
             "bpx": {"cell": cell},
             "supercapacitor": bank | {"link": "direct"},
         }
-        highest = _run("Charge from supercapacitor", **keys).column("voltage_V").max()
+        highest = run_trial("Charge from supercapacitor", **keys).column("voltage_V").max()
         yield Measurement(f"highest cell voltage, {voltage} and {resistance}", highest, 4.2, 2e-5)
 
 
 def fastest_charge() -> Iterator[Measurement]:
     """No limit is passed, and at every instant one is met, so no current could be greater."""
-    run = _run(
+    run = run_trial(
         "Charge fast from supercapacitor until C/5",
         initial_soc=0.05,
         thermal=_WARMING,

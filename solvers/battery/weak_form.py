@@ -49,13 +49,8 @@ class WeakForm:
 
     def _forms(self) -> list[Any]:
         cell, elements = self._system.cell, self._system.grid.elements
-        electrolyte, u, phi_e, phi_s, T = (
-            cell.electrolyte,
-            self._u,
-            self._phi_e,
-            self._phi_s,
-            self._T,
-        )
+        electrolyte, T = cell.electrolyte, self._T
+        u, phi_e, phi_s = self._u, self._phi_e, self._phi_s
         c0, t_plus = electrolyte.initial_concentration, electrolyte.transference
         c = c0 * (np.exp(u.x.array) + eq.TRACE)
         diffusivity = self._function(

@@ -24,6 +24,17 @@ def test_the_energy_balance_counts_a_large_reversible_heat(solve, keys):
     assert terms["delivered_J"] + terms["heat_J"] == pytest.approx(terms["released_J"], rel=2e-5)
 
 
+def test_a_cold_front_into_particles_that_start_on_a_bend_of_their_ocp(solve):
+    """The OCP and the particles are LFP's in kind: level, but steep where the cell is full."""
+    electrode = {
+        "ocp": "3.4 - 0.02 * x + 0.4 * exp(-400 * (x - 0.27))",
+        "minimum_stoichiometry": 0.27,
+        "diffusivity": "1e-17 m^2/s",
+    }
+    run = solve("Discharge at 1C", "Rest for 30 minutes", bpx={"positive_electrode": electrode})
+    assert abs(run.balances["energy"]["error"]) < 3e-4
+
+
 def test_the_energy_balance_notices_a_missing_heat(solve, monkeypatch):
     tally_leg = cycling.tally_leg
 

@@ -66,6 +66,27 @@ def test_records_that_are_unused_or_out_of_step_say_so(solve, tmp_path):
         assert any(warning in text for text in run.warnings)
 
 
+def test_a_unit_that_slipped_is_named(solve, tmp_path):
+    (tmp_path / "log.csv").write_text("time_s,voltage_V\n0,4100\n1,4100\n")
+    changes = {
+        "initial_conditions": {"initial_electrolyte_concentration": "1.2 mol/m^3"},
+        "positive_electrode": {"maximum_concentration": "63 mol/m^3"},
+    }
+    warnings = " ".join(solve("Rest for 1 s", bpx=changes, measurement="log.csv").warnings)
+    for part in ("only 1.2 mol/m³", "at most 63 mol/m³", "typically 4100 V"):
+        assert part in warnings
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [("0,1e308\n1,-1e308", "beyond any cell's"), ("-1e308,1\n1e308,1", "give time_s in seconds")],
+)
+def test_a_profile_beyond_reason_is_refused(solve, tmp_path, rows, said):
+    (tmp_path / "log.csv").write_text(f"time_s,current_A\n{rows}\n")
+    with pytest.raises(InputError, match=said):
+        solve("Run a", profiles={"a": "log.csv"})
+
+
 def test_measured_rows_before_the_run_are_not_compared(solve, tmp_path):
     (tmp_path / "log.csv").write_text("time_s,voltage_V\n-5,0\n2,4\n")
     results = solve("Rest for 5 s", measurement="log.csv").results

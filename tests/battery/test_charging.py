@@ -124,6 +124,28 @@ def test_the_search_finds_the_nearest_limit(limits, guess, most):
     assert found == pytest.approx(np.clip(roots.min(), 0, most), rel=1e-5, abs=5e-5)
 
 
+@given(st.floats(0, 1e-6), st.floats(1e-4, 0.1))
+def test_the_search_passes_a_limit_that_first_recedes(room, dip):
+    def slack(current):
+        return np.array([room + dip * current - 0.03 * current**2])
+
+    found, _ = greatest_allowed(slack, 0.0, np.array([-0.3]), 20, 5.0)
+    assert found == pytest.approx(np.roots([-0.03, dip, room]).max(), abs=2e-5)
+
+
+def test_a_fast_charge_that_waited_after_a_discharge_starts_with_a_jump(solve):
+    keys = {"initial_soc": 0.8, "ambient_temperature": "22.5 degC", "thermal": cooled(119)}
+    keys["fast_charge"] = FAST | {"max_temperature": "24.2 degC"}
+    run = solve("Discharge at 2.6C for 89 s", "Charge fast for 100 s", **keys)
+    series = run.tables["timeseries"]
+    is_charging = series["current_A"] < 0
+    assert run.results["step_2_duration_s"] == pytest.approx(100)
+    assert series["current_A"][is_charging][0] < -0.1
+    assert series["temperature_K"][-1] < 297.35 + 0.02
+    assert (np.diff(series["time_s"]) >= 0).all()
+    assert abs(run.balances["charge"]["error"]) < 1e-8
+
+
 def test_no_constant_current_of_the_same_margin_is_as_fast(solve):
     steady = solve(
         "Charge at 0.7C until 80 %",
@@ -185,6 +207,8 @@ def test_an_endothermic_cell_takes_up_its_charge_again_after_a_wait(solve, share
     [
         ("Charge fast until 80 %", {"fast_charge": {"plating_margin": "0.1 V"}}, "no current"),
         ("Charge fast until 4.1 V", {"fast_charge": FAST | {"max_voltage": "3.8 V"}}, "no current"),
+        ("Charge fast", {"fast_charge": {"plating_margin": "0.1 V"}}, "no current"),
+        ("Charge fast for 9 hours", {"fast_charge": {"plating_margin": "0.1 V"}}, "no current"),
         ("Charge at 1C until 95 %", {}, "cut-off voltage"),
         ("Discharge at 1C until 0 %", {}, "cut-off voltage"),
     ],
@@ -193,6 +217,12 @@ def test_a_step_that_misses_its_goal_says_so(solve, step, keys, why):
     run = solve(step, initial_soc=0.5, **keys)
     assert f"short of its goal, at {run.results['final_soc']:.1%}" in run.warnings[0]
     assert why in run.warnings[0]
+
+
+@pytest.mark.parametrize("step", ["Charge fast", "Charge fast until 1C"])
+def test_a_fast_charge_that_ends_as_it_was_asked_to_draws_no_warning(solve, step):
+    run = solve(step, initial_soc=0.3, fast_charge=FAST | {"max_voltage": "4.1 V"})
+    assert (run.results["end_reason"], run.warnings) == ("current limit", [])
 
 
 def test_only_both_tables_together_lift_the_cut_off_and_then_it_warns(solve):

@@ -120,6 +120,35 @@ def test_a_fast_charge_keeps_the_hot_spot_under_its_limit(solve):
     run = solve("Charge fast until 40 %", thermal=thermal, **keys)
     assert 304.8 < run.results["hot_spot_temperature_K"] <= 305.15
     assert run.results["final_soc"] == pytest.approx(0.4)
+    assert run.warnings == []
+
+
+def test_a_hot_spot_over_the_limit_draws_a_warning_though_the_mean_is_below(solve):
+    limits = {"plating_margin": "0 mV", "max_temperature": "32 degC", "max_current": "3C"}
+    thermal = POUCH | AIR | {"tabs": {"resistance": "20 mohm"}}
+    keys = {"initial_soc": 0.5, "fast_charge": limits, "numerics": COARSE}
+    run = solve("Discharge at 3C for 10 s", "Charge fast for 3 s", thermal=thermal, **keys)
+    excess = run.results["hot_spot_temperature_K"] - 305.15
+    assert run.results["max_temperature_K"] < 305.15
+    # The current jumps when the tabs have cooled, since a small charge would lower the heat.
+    assert run.results["end_reason"] == "time limit"
+    assert run.tables["steps"]["final_current_A"][-1] < -1
+    assert run.results["energy_balance_error"] < 1e-3
+    assert f"step 2 is up to {excess:.2g} K above max_temperature" in run.warnings[0]
+
+
+@pytest.mark.parametrize(("coefficient", "waits"), [(500, True), (1, False)])
+def test_a_fast_charge_in_hot_air_waits_if_its_cold_plate_can_cool_it(coefficient, waits, solve):
+    plate = cooled("front", coefficient, temperature="15 degC")
+    run = solve(
+        "Charge fast until 22 %",
+        initial_soc=0.2,
+        ambient_temperature="45 degC",
+        thermal=POUCH | {"heat_transfer_coefficient": "10 W/m^2/K", "cooling": [plate]},
+        fast_charge={"plating_margin": "0 mV", "max_temperature": "40 degC", "max_current": "1C"},
+        numerics=COARSE,
+    )
+    assert run.results["final_soc"] == pytest.approx(0.22 if waits else 0.2)
 
 
 @given(
@@ -128,14 +157,15 @@ def test_a_fast_charge_keeps_the_hot_spot_under_its_limit(solve):
     st.sampled_from([(Control.CURRENT, -7.0), (Control.POWER, 50.0), (Control.VOLTAGE, 11.4)]),
 )
 def test_the_circuit_obeys_kirchhoff_and_its_load(sources, conductances, load):
-    current, currents, voltages = share(*load, sources, conductances)
+    currents = share(*load, sources, conductances)
+    current, voltages = currents[0].sum(), (sources - currents / conductances)[:, 0]
     np.testing.assert_allclose(currents.sum(axis=1), current, atol=1e-10)
     np.testing.assert_allclose((sources - currents / conductances).T, [voltages] * 2, rtol=1e-12)
     control, setpoint = load
     if control != Control.VOLTAGE:
         factor = voltages.sum() if control == Control.POWER else 1
         assert current * factor == pytest.approx(setpoint)
-    elif current:
+    elif abs(current) > 1e-10:
         assert (voltages.min() if current > 0 else voltages.max()) == pytest.approx(3.8)
     else:
         assert voltages.min() - 1e-9 <= 3.8 <= voltages.max() + 1e-9

@@ -85,3 +85,14 @@ def test_two_ranks_give_the_answer_of_one(write_case, tmp_path):
     case = write_case("Discharge at 1C for 10 minutes")
     one, two = (joulefem.run(case, tmp_path / f"{n}", plots=False, ranks=n) for n in (1, 2))
     assert two.results == one.results
+
+
+def test_a_resumed_run_keeps_the_warning_of_an_earlier_step(write_case, tmp_path, monkeypatch):
+    narrow_fit = {"electrolyte": {"conductivity": "1 - (x / 1500) ** 8"}}
+    steps = ("Discharge at 1C for 10 minutes", "Rest for 1 hour", "Rest for 1 s")
+    case = write_case(*steps, bpx=narrow_fit)
+    interrupt(monkeypatch, 2, lambda cycling: setattr(cycling._job, "signalled", True))
+    with pytest.raises(Stopped):
+        joulefem.run(case, tmp_path / "run", plots=False)
+    (warning,) = joulefem.run(case, tmp_path / "run", plots=False, resume=True).warnings
+    assert "conductivity is not positive" in warning

@@ -6,7 +6,8 @@ from scipy.sparse.linalg import splu
 
 from joulefem.base.job import scratch_job
 from joulefem.fem.mesh import read_mesh
-from joulefem.geometries.cell_body import Body, mesh_cylinder
+from joulefem.geometries.cell_body import mesh_cell
+from joulefem.geometries.cell_parts import Body
 from joulefem.solvers.heat.modes import LinearBody, find_modes
 from joulefem.solvers.heat.parameters import Solid, Wound
 
@@ -17,7 +18,7 @@ films = st.just(0.0) | st.floats(0, 6).map(lambda power: 10**power)
 @pytest.fixture(scope="module")
 def body():
     with scratch_job() as job:
-        mesh_cylinder(job.mesh_path, Body(0.04, 0.04, 0.08, 5e-3, 3e-4, 6e-3, 2e-4, 0), 0.3)
+        mesh_cell(job.mesh_path, Body(True, 0.04, 0.04, 0.08, 5e-3, 3e-4, 6e-3, 2e-4, 0), 0.3)
         return LinearBody(read_mesh(job.mesh_path, job.comm))
 
 

@@ -1,7 +1,6 @@
 /* The particles and their reaction, eliminated point by point: `particle_storage`,
- * `particle_diffusion` and
- * `butler_volmer` of equations.py. Nothing here depends on the
- * mesh's dimension. */
+ * `particle_diffusion` and `butler_volmer` of equations.py. Nothing here depends on the mesh's
+ * dimension. */
 
 static inline long band_start(const Material *m, long row) {
     return row > m->bandwidth ? row - m->bandwidth : 0;

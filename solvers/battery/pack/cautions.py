@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from joulefem.solvers.battery.bpx_cell import Section
 from joulefem.solvers.battery.bpx_changes import key_of
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.pack.heat import PackHeat
@@ -15,8 +14,7 @@ _VOLUMES_AGREE = 1.3
 
 def cautions(case: Case, heat: PackHeat) -> Iterator[str]:
     assert case.thermal
-    volume = sum(heat.volumes.values())
-    of_file = Section(case.document["Parameterisation"]).section("Cell").number("Volume [m3]")
+    volume, of_file = sum(heat.volumes.values()), case.volume
     if not 1 / _VOLUMES_AGREE < volume / of_file < _VOLUMES_AGREE:
         yield (
             f"the 3D cell holds {1e6 * volume:.3g} cm³ and the parameter file's "

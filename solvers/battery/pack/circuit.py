@@ -8,10 +8,8 @@ from joulefem.base.tables import Array
 from joulefem.solvers.battery.system import Control
 
 
-def share(
-    control: Control, setpoint: float, sources: Array, conductances: Array
-) -> tuple[float, Array, Array] | None:
-    """The pack's current, each cell's, and each group's voltage; None past the greatest power.
+def share(control: Control, setpoint: float, sources: Array, conductances: Array) -> Array | None:
+    """Each cell's current; None past the greatest power.
 
     The arrays are [group, cell]. A voltage is held as a battery management system would hold it:
     by the largest current that takes no group beyond its share of the setpoint.
@@ -31,5 +29,4 @@ def share(
     # Written so that the cells' currents add up to the pack's however large their conductances.
     circulating = (sources - at_rest[:, None]) * conductances
     missing = (current - circulating.sum(axis=1)) * resistances
-    currents = circulating + missing[:, None] * conductances
-    return float(current), np.asarray(currents), at_rest - resistances * current
+    return np.asarray(circulating + missing[:, None] * conductances)

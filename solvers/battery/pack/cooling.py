@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from joulefem.base.tables import Array
-from joulefem.solvers.battery.bpx_cell import state_section
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.heat import convection
 
@@ -29,20 +28,12 @@ def films(case: Case, areas: Mapping[str, float], outline: Array) -> Films:
     given = {cooled.face: cooled.heat_transfer_coefficient for cooled in apart}
     rest = [face for face in areas if face not in own]
     if not case.thermal.air_speed:
-        return Films(dict.fromkeys(rest, _plain_coefficient(case)) | given, own)
+        return Films(dict.fromkeys(rest, case.heat_transfer_coefficient) | given, own)
     coefficient, stream = _in_air(case, case.thermal.air_speed, outline)
     # The air warms along a cell too, so each cell is a heat exchanger, referred to its inlet.
     units = coefficient * sum(areas[face] for face in rest) / stream
     referred = coefficient * (-math.expm1(-units) / units if units else 1)
     return Films(dict.fromkeys(rest, referred) | given, own, stream, coefficient)
-
-
-def _plain_coefficient(case: Case) -> float:
-    assert case.thermal
-    if case.thermal.heat_transfer_coefficient is not None:
-        return case.thermal.heat_transfer_coefficient
-    around = state_section(case.document, "Thermal environment")
-    return around.number("Heat transfer coefficient [W.m-2.K-1]", 0.0, least=0)
 
 
 def _in_air(case: Case, speed: float, outline: Array) -> tuple[float, float]:

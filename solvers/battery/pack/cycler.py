@@ -2,17 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from joulefem.base.tables import Array
 from joulefem.fem.stepping import Tolerances
-from joulefem.solvers.battery.case import Record
 from joulefem.solvers.battery.cycler import Cycler, Leg
 from joulefem.solvers.battery.limits import Limit
 from joulefem.solvers.battery.pack.system import PackSystem
 from joulefem.solvers.battery.protocol import Amount, Step
+from joulefem.solvers.battery.tolerances import cell_tolerances
 
 _FIELD_ERROR_K = 5e-3
 
@@ -21,10 +20,6 @@ class PackCycler(Cycler):
     """A step's volts are a cell's, and the first group to reach them ends it."""
 
     system: PackSystem
-
-    def __init__(self, system: PackSystem, one: Cycler, profiles: Mapping[str, Record]) -> None:
-        self._one = one
-        super().__init__(system, profiles, one._looseness)
 
     def run(
         self, step: Step, state: Array, start: float = 0.0, snapshot_every: float = math.inf
@@ -49,7 +44,7 @@ class PackCycler(Cycler):
 
     def _time_tolerances(self) -> Tolerances:
         """Each cell has a single cell's, and the pack's own quantities follow from theirs."""
-        system, of_one = self.system, self._one._tolerances
+        system, of_one = self.system, cell_tolerances(self.system.one, self._looseness)
         error, straight, change = np.full((3, system.size), np.inf)
         system.view(error, "cells")[:] = of_one.local_error
         system.view(straight, "cells")[:] = of_one.interpolation

@@ -1,6 +1,7 @@
 """The temperature fields of a pack's cells, which the air stream links from row to row."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,9 @@ from scipy.special import exprel
 from joulefem.base.errors import InputError
 from joulefem.base.tables import Array
 from joulefem.fem.mesh import Domain
-from joulefem.geometries.cell_body import CAN, ELECTRODES, GAP, NEGATIVE_TAB, POSITIVE_TAB
+from joulefem.geometries.cell_parts import CAN, ELECTRODES, GAP, NEGATIVE_TAB, POSITIVE_TAB
 from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_thermal import (
-    ALUMINIUM_HEAT_CAPACITY,
-    COPPER_HEAT_CAPACITY,
-    FACES,
-    REGIONS,
-    Thermal,
-)
+from joulefem.solvers.battery.case_thermal import FACES, REGIONS, Thermal
 from joulefem.solvers.battery.pack.cooling import films
 from joulefem.solvers.heat.modes import LinearBody, find_modes
 from joulefem.solvers.heat.parameters import Solid, Wound
@@ -25,6 +20,7 @@ from joulefem.solvers.heat.parameters import Solid, Wound
 # What drives a cell: watts in its electrodes, watts in its tabs, the air's warming, and 1 for the
 # faces that are cooled apart. The same loads, applied to a field, read off means and outflows.
 _ELECTRODES, _TABS, _AIR, _APART = range(4)
+_ALUMINIUM_HEAT_CAPACITY, _COPPER_HEAT_CAPACITY = 2.42e6, 3.45e6  # J/(m³ K)
 
 
 class PackHeat:
@@ -117,6 +113,14 @@ class PackHeat:
         unheated = self.at_nodes(left + self._loads[_APART] * time * exprel(decay))
         return np.asarray(unheated - unheated.clip(low, high))
 
+    @cached_property
+    def resting_hot_spot(self) -> float:
+        """Of an unheated cell's steady state; infinite if no face is cooled."""
+        if not len(around := self._given[1:]):
+            return np.inf
+        steady = self.at_nodes(self._loads[_APART] / np.maximum(self.modes.rates, 1e-30))
+        return float(steady.max().clip(around.min(), around.max()))
+
     def stored(self, fields: Array) -> float:
         """In J, above the ambient temperature."""
         return float((fields @ self.modes.uniform).sum())
@@ -156,8 +160,8 @@ def _solids(thermal: Thermal, volumes: Mapping[str, float], whole: float) -> dic
     """The cell keeps the heat capacity of its parameter file, which counts all its parts."""
     metal = {
         CAN: Solid(thermal.can_conductivity, thermal.can_heat_capacity),
-        POSITIVE_TAB: Solid(thermal.tabs.positive_conductivity, ALUMINIUM_HEAT_CAPACITY),
-        NEGATIVE_TAB: Solid(thermal.tabs.negative_conductivity, COPPER_HEAT_CAPACITY),
+        POSITIVE_TAB: Solid(thermal.tabs.positive_conductivity, _ALUMINIUM_HEAT_CAPACITY),
+        NEGATIVE_TAB: Solid(thermal.tabs.negative_conductivity, _COPPER_HEAT_CAPACITY),
     }
     in_metal = sum(solid.heat_capacity * volumes.get(name, 0) for name, solid in metal.items())
     if fault := thermal.heat_capacity_fault(whole, in_metal):

@@ -1,11 +1,10 @@
 """The two meshes of a 3D cell: through its electrodes' thickness, and of its body."""
 
-import dataclasses
 import math
 
 from joulefem.base.job import Job
 from joulefem.geometries.battery import mesh_stack
-from joulefem.geometries.cell_body import Body, mesh_cylinder, mesh_pouch
+from joulefem.geometries.cell_body import mesh_cell
 from joulefem.solvers.battery import resolution
 from joulefem.solvers.battery.case import Case
 
@@ -24,7 +23,5 @@ def mesh_body(case: Case, job: Job) -> None:
     if own := case.thermal.own_mesh:
         own.write(job.path(BODY_MESH))
         return
-    sizes = dataclasses.asdict(case.thermal.build)
-    mesh = mesh_cylinder if sizes.pop("shape") == "cylinder" else mesh_pouch
-    level = resolution.RESOLUTIONS[case.numerics.resolution].refinement * case.numerics.refinement
-    mesh(job.path(BODY_MESH), Body(**sizes), level**_GROWTH)
+    refinement = resolution.refinement_of(case) ** _GROWTH
+    mesh_cell(job.path(BODY_MESH), case.thermal.body, refinement)

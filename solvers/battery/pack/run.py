@@ -1,6 +1,5 @@
 """A protocol run on a 3D cell or a pack."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -11,11 +10,12 @@ from joulefem.base.solution import Balance, Solution, Value
 from joulefem.base.tables import Array
 from joulefem.fem.checkpoint import Arrays
 from joulefem.fem.mesh import read_mesh
-from joulefem.solvers.battery import restart
+from joulefem.solvers.battery import resolution, restart
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.case_thermal import REGIONS
-from joulefem.solvers.battery.cycler import Cycler, Leg
+from joulefem.solvers.battery.cycler import Leg
 from joulefem.solvers.battery.cycling import Cycling
+from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.output import GrowingTable
 from joulefem.solvers.battery.pack import checkpoint, output
 from joulefem.solvers.battery.pack.cautions import cautions
@@ -23,22 +23,21 @@ from joulefem.solvers.battery.pack.cycler import PackCycler
 from joulefem.solvers.battery.pack.heat import PackHeat
 from joulefem.solvers.battery.pack.meshes import BODY_MESH
 from joulefem.solvers.battery.pack.system import PackSystem
-from joulefem.solvers.battery.tally import integrate
+from joulefem.solvers.battery.tally import Tally, integrate
 
 _CELL_STEPS_A_LEG = 5000
 _LEAST_RISE_K = 1.0
 """Times the heat capacity, the scale of the heat balance in a run that warms less."""
 
 
-def start(case: Case, job: Job, one: Cycler, saved: Arrays | None = None) -> "PackCycling":
-    """`one` cycles a single cell of the case."""
+def start(case: Case, job: Job, grid: Discretisation, saved: Arrays | None) -> "PackCycling":
     job.progress(0.0, "preparing the heat equation")
     with job.timed("heat_modes"):
         heat = PackHeat(case, read_mesh(job.path(BODY_MESH), MPI.COMM_SELF))
     job.note(f"heat: {heat.modes.shapes.shape[0]} nodes in {len(heat.modes.rates)} modes a cell")
     for caution in cautions(case, heat):
         job.warn(caution)
-    cycler = PackCycler(PackSystem(case, one.system, heat), one, case.profiles)
+    cycler = PackCycler(PackSystem(case, grid, heat), case.profiles, resolution.looseness(case))
     return PackCycling(case, job, cycler, saved)
 
 
@@ -105,8 +104,8 @@ class PackCycling(Cycling):
             watch.hot_spot, watch.hot_time = hot_spot, self._progress.step_start + time
             watch.hottest_fields = system.view(state, "fields").copy()
 
-    def _account(self, leg: Leg) -> None:
-        super()._account(leg)
+    def _account(self, leg: Leg, tally: Tally) -> None:
+        super()._account(leg, tally)
         system, watch, step_start = self._system, self._watch, self._progress.step_start
         output.append_temperatures(self._temperatures, system, leg, step_start)
         if self._cells:
@@ -131,26 +130,17 @@ class PackCycling(Cycling):
         entropy = integrate(leg, (heats / temperatures).sum(axis=1))
         return self._case.conditions.initial_temperature * entropy
 
-    def _balances(self) -> dict[str, Balance]:
-        system, progress, balances = self._system, self._progress, super()._balances()
-        # The charge that passes the pack passes each of its groups.
-        passed, stored = balances["charge"].terms.values()
-        stored /= system.pack.series
-        scale = max(progress.discharged + progress.charged, system.cell.nominal_capacity)
-        terms = {"passed_As": passed, "stored_As": stored}
-        charge = dataclasses.replace(
-            balances["charge"], error=(passed - stored) / scale, terms=terms
-        )
+    def _heat_balance(self) -> Balance:
+        system, progress = self._system, self._progress
         now, before = (system.view(state, "fields") for state in (self.state, self._initial))
         kept, removed = system.heat.stored(now - before), progress.heat_removed
         least = _LEAST_RISE_K * system.pack.cells * system.conditions.heat_capacity
-        heat = Balance(
+        return Balance(
             (progress.heat - kept - removed) / max(abs(progress.heat), abs(removed), least),
             1e-3,
             "Heat made, against heat kept in the fields and heat carried off from the faces",
             {"made_J": progress.heat, "kept_J": kept, "removed_J": removed},
         )
-        return balances | {"charge": charge, "heat": heat}
 
     def _open_snapshots(self) -> output.PackSnapshots:
         return output.PackSnapshots(self._job, self._system, self._progress.last_snapshot)

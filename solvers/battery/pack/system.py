@@ -1,16 +1,16 @@
 """Cells, their circuit and their temperature fields as one system for the time stepper."""
 
 import dataclasses
-import math
 
 import numpy as np
 
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.case_pack import Pack
+from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.pack.circuit import share
 from joulefem.solvers.battery.pack.heat import PackHeat
-from joulefem.solvers.battery.system import SCALARS, CellSystem, Control
+from joulefem.solvers.battery.system import GREATEST, LEAST, SCALARS, CellSystem, Control, Shapes
 
 OF_PACK = ("lowest_voltage", "highest_voltage", "hot_spot", "cold_spot", "heat_removed")
 """The first two are a group's voltage times the number of groups."""
@@ -20,8 +20,8 @@ OF_FIELDS = ("hot_spot", "air")
 _ROW = {name: index for index, name in enumerate(SCALARS)}
 _IN_VOLTS = [_ROW[n] for n in SCALARS if n in ("voltage", "open_circuit") or n.endswith("_loss")]
 _OF_CURRENT = [_ROW["charge"], _ROW["current"]]
-_LEAST = [_ROW["anode_potential"], _ROW["lowest_salt"]]
-_GREATEST = [_ROW["temperature"], _ROW["highest_salt"]]
+_LEAST = [_ROW[name] for name in LEAST]
+_GREATEST = [_ROW[name] for name in ("temperature", *GREATEST)]
 _MOST_ROUNDS = 30
 _FAR_V = 2e-3
 _FASTEST_WARMING = 20.0  # K in one round
@@ -36,30 +36,26 @@ class PackSystem(CellSystem):
     of its electrodes.
     """
 
-    def __init__(self, case: Case, one: CellSystem, heat: PackHeat) -> None:
+    def __init__(self, case: Case, grid: Discretisation, heat: PackHeat) -> None:
         assert case.thermal
         self.pack = case.pack or Pack()
-        self.grid, self.conditions, self.heat = one.grid, case.conditions, heat
-        self.one = CellSystem(one.grid, dataclasses.replace(case.conditions, heat_capacity=0.0))
+        self.grid, self.conditions, self.heat = grid, case.conditions, heat
+        self.one = CellSystem(grid, dataclasses.replace(case.conditions, heat_capacity=0.0))
         self.cell = dataclasses.replace(
-            one.cell,
-            nominal_capacity=self.pack.parallel * one.cell.nominal_capacity,
-            lower_cutoff=self.pack.series * one.cell.lower_cutoff,
-            upper_cutoff=self.pack.series * one.cell.upper_cutoff,
+            grid.cell,
+            nominal_capacity=self.pack.parallel * grid.cell.nominal_capacity,
+            lower_cutoff=self.pack.series * grid.cell.lower_cutoff,
+            upper_cutoff=self.pack.series * grid.cell.upper_cutoff,
         )
         self._tab_resistance, count = case.thermal.tabs.resistance, self.pack.cells
-        self._shapes = {"cells": (count, one.size), "fields": (count, len(heat.modes.rates))}
-        self._shapes |= dict.fromkeys(("clock", *SCALARS, *OF_PACK), (1,))
-        self._shapes |= {f"cell_{name}": (count,) for name in (*OF_CELLS, *OF_FIELDS)}
-        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()]).tolist()
-        self.size, self.at = ends[-1], dict(zip(self._shapes, [0, *ends[:-1]], strict=True))
+        shapes: Shapes = {"cells": (count, self.one.size), "fields": (count, len(heat.modes.rates))}
+        shapes |= dict.fromkeys(("clock", *SCALARS, *OF_PACK), (1,))
+        self._lay_out(shapes | {f"cell_{name}": (count,) for name in (*OF_CELLS, *OF_FIELDS)})
 
     def initial_state(self) -> Array:
         state, conditions = np.zeros(self.size), self.conditions
         socs = self.pack.initial_socs or [conditions.initial_soc] * self.pack.cells
-        for cell, soc in zip(self.view(state, "cells"), socs, strict=True):
-            self.one.conditions = dataclasses.replace(self.one.conditions, initial_soc=soc)
-            cell[:] = self.one.initial_state()
+        self.view(state, "cells")[:] = [self.one.at_rest(soc) for soc in socs]
         self.view(state, "fields")[:] = self.heat.uniform(conditions.initial_temperature)
         self.observe(state)
         return state
@@ -129,7 +125,7 @@ class PackSystem(CellSystem):
             shared = share(control, setpoint, sources, 1 / (resistances + tab).reshape(shape))
             if shared is None:
                 return False
-            moves = shared[1].ravel() - currents
+            moves = shared.ravel() - currents
             move_v = float(np.abs(moves * (resistances + tab)).max())
             # Only given currents add up exactly, unless there is nothing to add.
             is_balanced = not by_voltage or len(cells) == 1
@@ -139,8 +135,12 @@ class PackSystem(CellSystem):
                 self.observe(state)
                 return True
             by_voltage = control == Control.VOLTAGE and (move_v > _FAR_V or len(cells) == 1)
-            wanted = inner - resistances * moves if by_voltage else shared[1].ravel()
+            wanted = inner - resistances * moves if by_voltage else shared.ravel()
         return False
+
+    @property
+    def resting_temperature(self) -> float:
+        return self.heat.resting_hot_spot
 
     @property
     def iterations(self) -> int:

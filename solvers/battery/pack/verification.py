@@ -10,16 +10,13 @@ from scipy import optimize, special
 
 from joulefem.base.checks import Check, Measurement
 from joulefem.base.job import scratch_job
-from joulefem.base.solution import Solution
-from joulefem.base.tables import Array, read_table
-from joulefem.base.validation import validate
 from joulefem.fem.mesh import Domain, read_mesh
-from joulefem.geometries.cell_body import ELECTRODES, NEGATIVE_TAB, POSITIVE_TAB
+from joulefem.geometries.cell_parts import ELECTRODES, NEGATIVE_TAB, POSITIVE_TAB
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.case_thermal import REGIONS
 from joulefem.solvers.battery.pack.heat import PackHeat
 from joulefem.solvers.battery.pack.meshes import BODY_MESH, mesh_body
-from joulefem.solvers.battery.solve import build_mesh, solve
+from joulefem.solvers.battery.trials import COARSE, Trial, run_trial, trial_case
 from joulefem.solvers.heat.conduction import Conduction
 from joulefem.solvers.heat.modes import LinearBody, find_modes
 from joulefem.solvers.heat.parameters import Cooling, Solid, Wound
@@ -27,14 +24,7 @@ from joulefem.solvers.heat.parameters import Cooling, Solid, Wound
 _RADIUS, _HEIGHT = 10.5e-3, 70e-3
 _CYLINDER = {"model": "3d", "shape": "cylinder", "diameter": "21 mm", "height": "70 mm"}
 _POUCH = {"model": "3d", "shape": "pouch", "width": "50 mm", "height": "80 mm", "thickness": "6 mm"}
-_COARSE = {"resolution": "coarse"}
 _TERMS = 60
-
-Tables = dict[str, dict[str, Array]]
-
-
-def _case(*protocol: str, **keys: Any) -> Case:
-    return validate(Case, {"parameters": "lg-m50", "protocol": list(protocol)} | keys)
 
 
 def _body(case: Case) -> Domain:
@@ -43,19 +33,12 @@ def _body(case: Case) -> Domain:
         return read_mesh(job.path(BODY_MESH), MPI.COMM_SELF)
 
 
-def _solve(case: Case) -> tuple[Solution, Tables]:
-    with scratch_job() as job:
-        build_mesh(case, job)
-        solution = solve(case, job)
-        return solution, {path.stem: read_table(path) for path in job.folder.root.glob("*.csv")}
-
-
-def _gap(first: dict[str, Array], second: dict[str, Array], name: str, factor: float = 1) -> float:
+def _gap(first: Trial, second: Trial, name: str, factor: float = 1) -> float:
     """The greatest difference of two runs, whose steps may end a moment apart."""
     gaps = []
-    for step in np.unique(first["step"]):
+    for step in np.unique(first.column("step")):
         (time, values), (other_time, others) = (
-            (run["time_s"][run["step"] == step], run[name][run["step"] == step])
+            np.array([run.column("time_s"), run.column(name)])[:, run.column("step") == step]
             for run in (first, second)
         )
         along, other_along = ((t - t[0]) / np.ptp(t) for t in (time, other_time))
@@ -66,7 +49,7 @@ def _gap(first: dict[str, Array], second: dict[str, Array], name: str, factor: f
 def heated_cylinder() -> Iterator[Measurement]:
     """The cell's own mesh, all of one wound solid, against the series of Bessel functions."""
     across, along, capacity, source, on_side, on_ends = 0.8, 25.0, 2.2e6, 2e5, 60.0, 400.0
-    body = LinearBody(_body(_case("Rest for 1 s", thermal=_CYLINDER)))
+    body = LinearBody(_body(trial_case("Rest for 1 s", thermal=_CYLINDER)))
     solids = dict.fromkeys(REGIONS, Solid(Wound(across, along), capacity))
     load = source * body.volume_load(*REGIONS)
     modes = find_modes(
@@ -103,7 +86,9 @@ def modes_against_plain_form() -> Iterator[Measurement]:
         "tabs": {"resistance": "1 mohm"},
         "cooling": [plate],
     }
-    case = _case("Rest for 1 s", thermal=thermal, initial_temperature="40 degC", numerics=_COARSE)
+    case = trial_case(
+        "Rest for 1 s", thermal=thermal, initial_temperature="40 degC", numerics=COARSE
+    )
     heat, start = PackHeat(case, _body(case)), case.conditions.initial_temperature
     cooling = {face: Cooling(heat.ambient, 15.0) for face in heat.areas}
     plain = Conduction(
@@ -132,11 +117,11 @@ def good_conductor_is_lumped() -> Iterator[Measurement]:
         "cell": {"external_surface_area": f"{2 * math.pi * _RADIUS * (_RADIUS + _HEIGHT)} m^2"},
         "positive_electrode": {"entropic_change_coefficient": "3e-4 * (x - 0.6)"},
     }
-    _, lumped = _solve(_case(*steps, thermal={"model": "lumped"} | cooled, bpx=changes))
+    one = run_trial(*steps, thermal={"model": "lumped"} | cooled, bpx=changes)
     del changes["cell"]
-    solution, solid = _solve(_case(*steps, thermal=_CYLINDER | cooled | conducting, bpx=changes))
-    one, other = lumped["timeseries"], solid["timeseries"]
-    hot_spot, highest = solution.results["hot_spot_temperature_K"], one["temperature_K"].max()
+    other = run_trial(*steps, thermal=_CYLINDER | cooled | conducting, bpx=changes)
+    hot_spot = other.solution.results["hot_spot_temperature_K"]
+    highest = one.column("temperature_K").max()
     assert isinstance(hot_spot, float)
     yield Measurement("greatest difference, K", _gap(one, other, "temperature_K"), 0, 0.05)
     yield Measurement("rise of the hot spot, K", hot_spot - 298.15, highest - 298.15, 0.05)
@@ -150,36 +135,34 @@ def identical_cells_are_one() -> Iterator[Measurement]:
         "tabs": {"resistance": "3 mohm"},
     }
 
-    def run(parallel: int, cells: int, **pack: Any) -> dict[str, Array]:
+    def run(parallel: int, cells: int, **pack: Any) -> Trial:
         steps = (
             f"Discharge at {8 * parallel} A for 10 minutes",
             f"Discharge at {20 * cells} W until 3.2 V",
             "Hold at 3.6 V until C/5",
         )
-        return _solve(_case(*steps, thermal=thermal, numerics=_COARSE, **pack))[1]["timeseries"]
+        return run_trial(*steps, thermal=thermal, numerics=COARSE, **pack)
 
     one, pack = run(1, 1), run(3, 6, pack={"series": 2, "parallel": 3})
     # The tolerances are those of a straight line between two rows, at this resolution.
     yield Measurement("difference of voltage, V", _gap(one, pack, "voltage_V", 2), 0, 6e-4)
     yield Measurement("difference of current, A", _gap(one, pack, "current_A", 3), 0, 2e-2)
     yield Measurement("difference of temperature, K", _gap(one, pack, "temperature_K"), 0, 4e-2)
-    yield Measurement("ratio of the durations", pack["time_s"][-1] / one["time_s"][-1], 1, 1e-4)
+    ratio = pack.column("time_s")[-1] / one.column("time_s")[-1]
+    yield Measurement("ratio of the durations", ratio, 1, 1e-4)
 
 
 def unequal_cells_in_air() -> Iterator[Measurement]:
     pack = {"series": 2, "parallel": 2, "initial_socs": [0.9, 0.7, 0.8, 0.85]}
-    solution, tables = _solve(
-        _case(
-            *("Rest for 5 minutes", "Discharge at 2C until 3 V", "Hold at 3.8 V for 10 minutes"),
-            thermal=_POUCH | {"air_speed": "0.3 m/s"},
-            pack=pack,
-            bpx={"positive_electrode": {"entropic_change_coefficient": "3e-4 * (x - 0.6)"}},
-            numerics=_COARSE,
-        )
+    run = run_trial(
+        *("Rest for 5 minutes", "Discharge at 2C until 3 V", "Hold at 3.8 V for 10 minutes"),
+        thermal=_POUCH | {"air_speed": "0.3 m/s"},
+        pack=pack,
+        bpx={"positive_electrode": {"entropic_change_coefficient": "3e-4 * (x - 0.6)"}},
+        numerics=COARSE,
     )
-    for name, balance in solution.balances.items():
-        yield Measurement(f"{name} balance", balance.error, 0, balance.tolerance)
-    voltages = tables["cells"]["voltage_V"].reshape(-1, 2)
+    yield from run.balances()
+    voltages = run.tables["cells"]["voltage_V"].reshape(-1, 2)
     yield Measurement("voltage between parallel cells, V", np.ptp(voltages, axis=1).max(), 0, 1e-4)
 
 

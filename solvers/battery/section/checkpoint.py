@@ -21,10 +21,9 @@ from joulefem.solvers.battery.cycler import Pause
 from joulefem.solvers.battery.discretisation import Indices
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.section.extremes import Extremes
-from joulefem.solvers.battery.system import SCALARS
+from joulefem.solvers.battery.system import NODAL, SCALARS
 
 FORMAT_VERSION = 1
-_MISFIT = "the checkpoint does not fit mesh.msh; start over with --force"
 
 
 def save(
@@ -76,7 +75,7 @@ def restore(
     for name, nodes in _fields(system).items():
         for state, values in zip(states, gathered(name)[..., nodes], strict=True):
             if values.shape != system.view(state, name).shape or np.isnan(values).any():
-                raise InputError(_MISFIT)
+                raise InputError(restart.MISFIT)
             system.view(state, name)[:] = values
     extremes.records = {name: gathered(f"extreme_{name}") for name in extremes.records}
     extremes.peak_current = float(common["peak_current"])
@@ -94,7 +93,7 @@ def _cells(system: SectionSystem) -> Indices:
 
 def _fields(system: SectionSystem) -> dict[str, Indices]:
     """Each with the nodes at which it exists."""
-    fields = dict.fromkeys(restart.NODAL, np.arange(len(system.grid.order)))
+    fields = dict.fromkeys(NODAL, np.arange(len(system.grid.order)))
     for particles in system.grid.particles:
         fields |= {f"{part}_{particles.name}": particles.nodes for part in ("theta", "flux")}
     return fields
@@ -104,10 +103,10 @@ def _links(saved: Checkpoint, system: SectionSystem) -> list[tuple[Indices, Indi
     """For each part, this rank's nodes and the part's, in the cells that both have."""
     nodes, links = system.grid.elements.cell_nodes, []
     if sum(len(part["cells"]) for part in saved.parts) != system.grid.total(len(nodes)):
-        raise InputError(_MISFIT)
+        raise InputError(restart.MISFIT)
     for part in saved.parts:
         if part["cell_nodes"].shape[1] != nodes.shape[1]:
-            raise InputError(_MISFIT)
+            raise InputError(restart.MISFIT)
         _, mine, theirs = np.intersect1d(_cells(system), part["cells"], return_indices=True)
         links.append((nodes[mine].ravel(), part["cell_nodes"][theirs].ravel()))
     return links

@@ -15,10 +15,9 @@ from joulefem.solvers.battery import kernel
 from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.parameters import Conditions
 from joulefem.solvers.battery.section.linear import SparseSolver
-from joulefem.solvers.battery.system import CellSystem, Control, address_of
+from joulefem.solvers.battery.system import GREATEST, LEAST, CellSystem, Control, address_of
 
-_LEAST = [kernel.OBSERVED.index(name) for name in ("anode_potential", "lowest_salt")]
-_GREATEST = kernel.OBSERVED.index("highest_salt")
+_LEAST, _GREATEST = ([kernel.OBSERVED.index(n) for n in names] for names in (LEAST, GREATEST))
 _ROUNDING = 1e-12
 _TERMS_A_REACTION, _TERMS_A_PAIR, _TERMS_OF_THE_LOAD = 9, 4, 3
 
@@ -125,7 +124,7 @@ class SectionSystem(CellSystem):
             self.comm.Allgather(self._totals, parts)
             self._totals[:] = parts.sum(axis=0)
             self._totals[_LEAST] = parts[:, _LEAST].min(axis=0)
-            self._totals[_GREATEST] = parts[:, _GREATEST].max()
+            self._totals[_GREATEST] = parts[:, _GREATEST].max(axis=0)
         return 0.0
 
 

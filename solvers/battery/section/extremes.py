@@ -6,7 +6,7 @@ from joulefem.base.solution import Value
 from joulefem.base.tables import Array
 from joulefem.geometries.battery import NEGATIVE, POSITIVE
 from joulefem.solvers.battery.discretisation import Indices
-from joulefem.solvers.battery.parameters import FARADAY, GAS_CONSTANT
+from joulefem.solvers.battery.equations import thermal_voltage
 from joulefem.solvers.battery.section.distributed import SectionSystem
 
 RECORDS = ("reaction", "reaction_time", "margin", "margin_time")
@@ -22,7 +22,7 @@ def reaction_current(system: SectionSystem, state: Array) -> Array:
         total[particles.nodes] = np.nan_to_num(total[particles.nodes]) + own
     if system.cell.negative is None:
         foil = system.grid.negative_terminal > 0
-        per_volt = FARADAY / (2 * GAS_CONSTANT * state[system.at["temperature"]])
+        per_volt = 0.5 / thermal_voltage(state[system.at["temperature"]])
         exchange = system.cell.foil_exchange_current * np.sqrt(system.view(state, "salt")[foil])
         total[foil] = 2 * exchange * np.sinh(-per_volt * system.view(state, "phi_e")[foil])
     return total
