@@ -47,7 +47,9 @@ def _pairs(lines: list[str]) -> Array:
     points = np.array(rows)
     # A damaged first pair must not pass for the title: the outline's two ends then differ in x.
     falls_short = points[-1, 0] - points[0, 0] > 1e-4 * np.ptp(points[:, 0])
-    is_like_a_pair = title > 1 and len(_words(lines[title - 1])) <= 2 + has_z
+    above = _words(lines[title - 1])
+    texts = sum(not re.fullmatch(NUMBER, word) for word in above)
+    is_like_a_pair = title > 1 and (len(above) <= 2 + has_z or texts == 1)
     if falls_short and is_like_a_pair and re.search(r"\d[.,]\d{3}", lines[title - 1]):
         raise _no_pair(title)
     return points

@@ -42,7 +42,7 @@ def test_airfoil_coordinates(text):
     np.testing.assert_array_equal(read_coordinates(text), POINTS)
 
 
-@pytest.mark.parametrize("first", ["nan 0.0015", "#DIV/0!,0.0015", "1.0000"])
+@pytest.mark.parametrize("first", ["nan 0.0015", "#DIV/0!,0.0015", "1.0000", "about 1.0,0.0015"])
 def test_a_damaged_first_coordinate_is_not_taken_for_the_title(first):
     with pytest.raises(ValueError, match="line 2"):
         read_coordinates(f"title\n{first}\n" + rows("{} {}", POINTS[1:]))
