@@ -113,7 +113,7 @@ def build_rotor(rotor: Rotor, channel: Channel, reynolds: float, size: float) ->
         mesh.add_layers("rotor", f"blade{blade + 1}", rotor.placed(rings, blade))
         for blade in range(rotor.blades)
     ]
-    wake = size * min(max(0.08 * chord, 0.028 * radius), 0.05 * radius)
+    wake = size * min(max(0.07 * chord, 0.028 * radius), 0.05 * radius)
     if rotor.shaft_radius > 0:
         nodes = max(round(64 / size), round(2 * np.pi * rotor.shaft_radius / wake))
         spacing = 2 * np.pi * rotor.shaft_radius / nodes
@@ -132,7 +132,7 @@ def build_rotor(rotor: Rotor, channel: Channel, reynolds: float, size: float) ->
     mesh.curves |= {"inner_ring": closed_edges(inner), "outer_ring": closed_edges(outer)}
     mesh.add_triangles("band", band_triangles(inner, outer, 0))
 
-    near_walls = graded_from([mesh.points[hole] for hole in holes], 0.13 * size)
+    near_walls = graded_from([mesh.points[hole] for hole in holes], 0.11 * size)
 
     def in_disc(x: float, y: float) -> float:
         return min(near_walls(x, y), wake, spacing + 0.2 * (sliding - math.hypot(x, y)))

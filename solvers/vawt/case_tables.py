@@ -184,7 +184,7 @@ class TurbineNumerics(Numerics):
         le=_MOST_REVOLUTIONS,
     )
     tolerance: float = number(
-        "Error left by each linear solve, as an rms share of the flow's speed",
+        "Error allowed in each linear solve, as an rms share of the flow's speed",
         default=0.003,
         ge=1e-6,
         le=0.01,

@@ -17,6 +17,9 @@ from joulefem.solvers.vawt.turbulence import ShearStressTransport
 
 # LEV and TEV are the greatest wall vorticities within this share of the chord from either end.
 _EDGE_SHARE = 0.1
+# The linear solver's error keeps its sign from step to step. Without this margin it shifts the
+# torque at the stall by up to 2 %, either way, depending on how the nodes are numbered.
+_TOLERANCE_MARGIN = 3
 
 
 class Turbine:
@@ -44,7 +47,7 @@ class Turbine:
         self.integrator = Integrator(
             self.flow,
             step,
-            case.numerics.tolerance,
+            case.numerics.tolerance / _TOLERANCE_MARGIN,
             turbulence=self.turbulence,
             rotation=self.rotation,
         )
