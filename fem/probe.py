@@ -1,4 +1,4 @@
-"""Values of a scalar Lagrange function at arbitrary points, on any number of ranks.
+"""Values of a Lagrange function at arbitrary points, on any number of ranks.
 
 `Function.eval` needs each point's cell, which DOLFINx finds from convex hulls. In a curved sliver
 that is often the wrong cell, and the evaluation then fails.
@@ -20,21 +20,22 @@ _INSIDE = -1e-8
 def sample(function: Any, points: Array) -> Array:
     """Collective. Every rank gets the values at `points`, of shape (..., 3), among simplices.
 
-    A point far outside the mesh gives NaN.
+    A point far outside the mesh gives NaN. A vector function adds its components as a last axis.
     """
     space, flat = function.function_space, np.ascontiguousarray(points.reshape(-1, 3))
     rows, cells, local = _locate(space.mesh, flat)
     depth, deepest = np.full((2, len(flat)), -np.inf)
     depth[rows] = _depth(local)
     space.mesh.comm.Allreduce(depth, deepest, op=MPI.MAX)
-    mine, total = np.zeros((2, 2, len(flat)))
+    nodal = function.x.array.reshape(-1, space.dofmap.bs)
+    mine, total = np.zeros((2, len(flat), space.dofmap.bs + 1))  # the last column counts ranks
     if len(rows):
         basis = space.element.basix_element.tabulate(0, local)[0, :, :, 0]
-        mine[0, rows] = (basis * function.x.array[space.dofmap.list[cells]]).sum(axis=1)
-        mine[1, rows] = 1.0
-    space.mesh.comm.Allreduce(mine * (depth == deepest), total)
-    values: Array = total[0] / np.where(total[1] > 0, total[1], np.nan)
-    return values.reshape(points.shape[:-1])
+        mine[rows, :-1] = np.einsum("pn,pnc->pc", basis, nodal[space.dofmap.list[cells]])
+        mine[rows, -1] = 1.0
+    space.mesh.comm.Allreduce(mine * (depth == deepest)[:, None], total)
+    values: Array = total[:, :-1] / np.where(total[:, -1:] > 0, total[:, -1:], np.nan)
+    return values.reshape(points.shape[:-1] + function.ufl_shape)
 
 
 def _locate(mesh: Any, points: Array) -> tuple[NDArray[Any], NDArray[Any], Array]:

@@ -95,6 +95,14 @@ class Grid:
 
 
 def serial_mesh(points: Floats, cells: NDArray[Any]) -> Any:
-    """A DOLFINx mesh on this rank alone; `geometry.input_global_indices` leads back to `points`."""
+    """A DOLFINx mesh on this rank alone."""
     element = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
     return dolfinx.mesh.create_mesh(MPI.COMM_SELF, cells.astype(np.int64), element, points)
+
+
+def dofs_of_nodes(space: Any) -> Ints:
+    """For each point of a `serial_mesh`, its degree of freedom in a P1 space."""
+    geometry = space.mesh.geometry
+    dofs = np.empty(len(geometry.x), dtype=np.int64)
+    dofs[geometry.input_global_indices[geometry.dofmaps[0]]] = space.dofmap.list
+    return dofs

@@ -110,7 +110,7 @@ class March:
         )
 
     def _save(self) -> None:
-        restart.save(self.job.path(f"{self._stage}checkpoint/"), self.turbine, self.history)
+        restart.save(restart.location(self.job, self._stage), self.turbine, self.history)
         if self.job.is_root:
             with self.job.path(f"{self._stage}loads.csv").open("a", encoding="utf-8") as stream:
                 stream.write(

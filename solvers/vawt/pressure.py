@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu
 from joulefem.fem.jit import compile_form
 from joulefem.geometries.vawt.layers import Floats, Ints, signed_areas
 from joulefem.solvers.vawt.equations import at_centroid, pressure_operator
-from joulefem.solvers.vawt.grid import Grid, serial_mesh
+from joulefem.solvers.vawt.grid import Grid, dofs_of_nodes, serial_mesh
 from joulefem.solvers.vawt.native import bind
 from joulefem.solvers.vawt.subdomain import Subdomain
 
@@ -150,8 +150,7 @@ def _operators(subdomain: Subdomain, reach: float) -> tuple[sparse.csr_array, Fl
     mobility = 1 / (1 + fem.Constant(mesh, reach) / ufl.CellDiameter(mesh))
     matrix = fem.assemble_matrix(compile_form(pressure_operator(phi, q, mobility))).to_scipy()
     weighted_mass = compile_form(mobility * q * at_centroid)
-    dof = np.empty(len(subdomain.nodes), dtype=np.int64)
-    dof[mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0]]] = space.dofmap.list
+    dof = dofs_of_nodes(space)
     areas = signed_areas(subdomain.points, subdomain.cells)
     mass = np.bincount(subdomain.cells.ravel(), np.repeat(areas / 3, 3))
     nodal_mobility = fem.assemble_vector(weighted_mass).array[dof] / mass

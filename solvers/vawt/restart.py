@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from joulefem.base.job import Job
 from joulefem.fem.checkpoint import read_checkpoint, write_checkpoint
 from joulefem.solvers.vawt.case import Case
 from joulefem.solvers.vawt.grid import Grid
@@ -15,6 +16,10 @@ from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.turbine import Turbine
 
 FORMAT_VERSION = 1
+
+
+def location(job: Job, stage: str = "") -> Path:
+    return job.path(f"{stage}checkpoint/")
 
 
 def save(folder: Path, turbine: Turbine, history: History) -> None:

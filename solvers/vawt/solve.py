@@ -49,7 +49,7 @@ def solve(case: Case, job: Job) -> Solution:
             "Mach 0.3, but the model is incompressible"
         )
     with job.timed("setup"):
-        resumed = restart.load(job.checkpoint_folder, case, job.comm) if job.resume else None
+        resumed = restart.load(restart.location(job), case, job.comm) if job.resume else None
         turbine, history = resumed or _started(case, job, job.mesh_path)
     if not resumed and (startup := case.startup):
         with job.timed("startup"):
@@ -66,7 +66,7 @@ def _started(case: Case, job: Job, mesh: Path) -> tuple[Turbine, History]:
 
 
 def _started_up(case: Case, job: Job) -> Turbine:
-    folder = job.path(f"{_STARTUP}checkpoint/")
+    folder = restart.location(job, _STARTUP)
     resumed = restart.load(folder, case, job.comm) if job.resume else None
     turbine, history = resumed or _started(case, job, job.path(_STARTUP_MESH))
     March(case, job, turbine, history, _STARTUP).finish()

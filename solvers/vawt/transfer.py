@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from joulefem.fem.probe import sample
 from joulefem.geometries.vawt.layers import Floats, band_triangles
-from joulefem.solvers.vawt.grid import Grid, serial_mesh
+from joulefem.solvers.vawt.grid import Grid, dofs_of_nodes, serial_mesh
 from joulefem.solvers.vawt.turbine import Turbine
 
 
@@ -25,12 +25,9 @@ def take_over(turbine: Turbine, source: Turbine) -> None:
 def interpolated(grid: Grid, values: Floats, points: Floats) -> Floats:
     """Columns of nodal values at `points`. One just outside the grid takes the nearest node's."""
     mesh = serial_mesh(grid.points, np.vstack([grid.cells, band_triangles(*grid.rings(), 0)]))
-    function = fem.Function(fem.functionspace(mesh, ("Lagrange", 1)))
-    corners = mesh.geometry.input_global_indices[mesh.geometry.dofmaps[0]]
-    result = np.empty((len(points), values.shape[1]))
-    for index, column in enumerate(values.T):
-        function.x.array[function.function_space.dofmap.list] = column[corners]
-        result[:, index] = sample(function, np.pad(points, [(0, 0), (0, 1)]))
+    function = fem.Function(fem.functionspace(mesh, ("Lagrange", 1, values.shape[1:])))
+    function.x.array.reshape(values.shape)[dofs_of_nodes(function.function_space)] = values
+    result = sample(function, np.pad(points, [(0, 0), (0, 1)]))
     outside = np.isnan(result[:, 0])
     result[outside] = values[KDTree(grid.points).query(points[outside])[1]]
     # A point beside a hollow wall is extrapolated, which must make no new extreme.
