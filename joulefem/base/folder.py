@@ -10,12 +10,12 @@ from pathlib import Path
 from joulefem.base.files import PARTIAL
 
 LEDGER = ".joulefem"
-CHECKPOINTS = "*checkpoint"
-"""The folders from which a run goes on: `checkpoint`, and `STAGE_checkpoint` of an early stage."""
+CHECKPOINTS = ("checkpoint", "startup_checkpoint")
+"""The folders from which a run goes on. A pattern would also take in a user's copies of them."""
 # What runs write in the folders that they claim whole. Anything else there is a user's.
 _IN_CLAIMED_FOLDERS = ("[0-9]*_*.vtu", "*-*.npz", "index.json", "jobs.json", "*.sbatch", "*.out")
 _OF_ANY_RUN = ("case.toml", "summary.json", "report.html", "run.log", "mesh*.msh")
-_OF_ANY_RUN_BELOW = ("inputs/*", "figures/*", "fields/*", CHECKPOINTS, "slurm")
+_OF_ANY_RUN_BELOW = ("inputs/*", "figures/*", "fields/*", *CHECKPOINTS)
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class RunFolder:
             for pattern in (*_OF_ANY_RUN, *csv, *_OF_ANY_RUN_BELOW):
                 for path in self.root.glob(pattern):
                     self._record(f"{path.relative_to(self.root)}{'/' * path.is_dir()}")
+            if (self.root / "slurm/solve.sbatch").exists():  # otherwise the folder is a user's
+                self._record("slurm/")
 
     def written(self) -> list[str]:
         ledger = self.root / LEDGER
@@ -57,7 +59,8 @@ class RunFolder:
 
     def checkpoints(self) -> list[Path]:
         """The folders that hold one, whoever wrote it."""
-        return sorted(index.parent for index in self.root.glob(f"{CHECKPOINTS}/index.json"))
+        folders = (self.root / name for name in CHECKPOINTS)
+        return [folder for folder in folders if (folder / "index.json").exists()]
 
     def members(self) -> list["RunFolder"]:
         """The run folders of a sweep."""

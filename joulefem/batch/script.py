@@ -12,6 +12,7 @@ from joulefem.base.folder import CHECKPOINTS
 from joulefem.batch.profile import Profile
 
 _IN_IMAGE = "/opt/venv/bin/joulefem"
+_HAS_CHECKPOINT = " || ".join(f'-e "$run/{name}/index.json"' for name in CHECKPOINTS)
 _MOUNT = "/mnt"
 
 
@@ -43,7 +44,7 @@ def solve_script(
 code=$?
 
 # 75: the signal before the time limit came. With a checkpoint, a new job goes on from there.
-if [ $code -eq 75 ] && compgen -G "$run/{CHECKPOINTS}/*" >/dev/null &&
+if [ $code -eq 75 ] && [[ {_HAS_CHECKPOINT} ]] &&
   [ "${{SLURM_RESTART_COUNT:-0}}" -lt {profile.most_requeues} ]; then
   scontrol requeue {'"${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"' if array else '"$SLURM_JOB_ID"'}
 fi

@@ -146,3 +146,25 @@ def test_markup_and_formulas_in_names_stay_text(command, examples, tmp_path):
     assert all("<b>$" not in page and "<i>x" not in page for page in pages)
     assert all("&lt;i&gt;x" in page for page in pages if "measurement" in page)
     assert f"'{table}" in (tmp_path / "s/results.csv").read_text()
+
+
+@pytest.mark.parametrize("resumed", [False, True], ids=["as it is", "with its record rebuilt"])
+def test_force_leaves_a_users_copy_of_a_checkpoint_and_job_script(stopped_early, resumed):
+    folder, case = stopped_early
+    backup = shutil.copytree(folder / "startup_checkpoint", folder / "good_checkpoint")
+    (folder / "slurm").mkdir()
+    (folder / "slurm/mine.sbatch").write_text("mine")
+    before = contents(backup)
+    if resumed:
+        RunFolder(folder).adopt()
+    claim.queue(case, folder, force=True)
+    assert contents(backup) == before
+    assert (folder / "slurm/mine.sbatch").read_text() == "mine"
+
+
+def test_a_rebuilt_record_has_the_scripts_that_submit_wrote(stopped_early):
+    folder, _ = stopped_early
+    (folder / "slurm").mkdir()
+    (folder / "slurm/solve.sbatch").touch()
+    RunFolder(folder).adopt()
+    assert RunFolder(folder).foreign() == []

@@ -39,7 +39,8 @@ def test_a_dry_run_writes_scripts_in_which_text_stays_text(command, small_case, 
 
 
 @pytest.mark.parametrize(
-    ("saved", "requeued"), [("checkpoint", True), ("startup_checkpoint", True), ("fields", False)]
+    ("saved", "requeued"),
+    [("checkpoint", True), ("startup_checkpoint", True), ("my_checkpoint", False)],
 )
 def test_a_stopped_job_requeues_itself_if_it_can_go_on(tmp_path, saved, requeued):
     (tmp_path / saved).mkdir()
