@@ -145,7 +145,8 @@ def _to_decimal_points(rows: dict[int, dict[str, str]], header: list[str], delim
             if found := _LEADING_NUMBER.match(cell):
                 numbers[key][line] = found[0]
                 row[key] = found[0].replace(",", ".") + cell[found.end() :]
-    _refuse_doubtful_marks(numbers, delimiter)
+    if any(_MAYBE_THOUSANDS.fullmatch(n) for column in numbers.values() for n in column.values()):
+        _refuse_doubtful_marks(numbers, delimiter)
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -61,6 +61,11 @@ def test_a_table_of_cases_as_spreadsheets_save_it(tmp_path, text):
     assert plan_rows([], tmp_path / "cases.csv") == [{"gap": "1.5 mm", "speed": "1000 rpm"}]
 
 
+def test_a_table_of_cases_may_mix_decimal_marks_that_cannot_mean_thousands(tmp_path):
+    (tmp_path / "cases.csv").write_text("gap;share\n1,5 mm;0.25\n")
+    assert plan_rows([], tmp_path / "cases.csv") == [{"gap": "1.5 mm", "share": 0.25}]
+
+
 @pytest.mark.parametrize("text", ["gap;speed\n1,5 mm;1.000 rpm", "gap;speed\n2 mm;1.000 rpm"])
 def test_thousands_in_a_table_of_cases_are_not_taken_for_decimals(tmp_path, text):
     (tmp_path / "cases.csv").write_text(text)
