@@ -12,6 +12,7 @@ from joulefem.solvers.battery.curves import Curve, finite_number, is_constant, r
 from joulefem.solvers.battery.parameters import Cell, Electrolyte, Layer, Material
 
 _GREATEST_ENERGY = 3e5
+_SMALLEST, _LARGEST = 1e-50, 1e50
 _PAIRS = "Number of electrode pairs connected in parallel to make a cell"
 
 
@@ -53,7 +54,12 @@ class Section:
             allowed = "above 0" if least is None else f"at least {least:g}"
             allowed += f" and at most {most:g}" if most < math.inf else ""
             raise self.fault(key, f"is {value:g}; it must be {allowed}")
+        self._refuse_absurd(key, value, is_positive=least is None)
         return value
+
+    def _refuse_absurd(self, key: str, value: float, is_positive: bool) -> None:
+        if value > _LARGEST or (is_positive and value < _SMALLEST):
+            raise self.fault(key, f"is {value:g}, beyond any cell's; check its exponent")
 
     def energy(self, what: str) -> float:
         key = f"{what} activation energy [J.mol-1]"
@@ -73,6 +79,7 @@ class Section:
             at = np.argmin(is_valid)
             found = f"is {values[at]:.4g} at x = {over[at]:.4g}"
             raise self.fault(key, f"{found}; it must lie between {least:g} and {most:g} there")
+        self._refuse_absurd(key, float(values.max()), is_positive=least == 0)
         return curve
 
 

@@ -108,3 +108,18 @@ def test_a_hold_volts_too_high_ends_as_unsustainable_and_the_protocol_goes_on(so
     results = solve("Hold at 9 V for 1 hour", "Rest for 1 s", **keys).results
     assert results["step_1_end_reason"] == "load cannot be sustained"
     assert results["step_2_end_reason"] == "time limit"
+
+
+@pytest.mark.parametrize(
+    ("part", "key", "value"),
+    [
+        ("positive_electrode", "conductivity", "1e290 S/m"),
+        ("positive_electrode", "reaction_rate_constant", "1e-290 mol/m^2/s"),
+        ("positive_electrode", "diffusivity", "1e-290 m^2/s"),
+        ("electrolyte", "conductivity", "1e-290 S/m"),
+        ("cell", "electrode_area", "1e290 m^2"),
+    ],
+)
+def test_a_parameter_beyond_reason_is_refused(solve, part, key, value):
+    with pytest.raises(InputError, match="290, beyond any cell's; check its exponent"):
+        solve("Discharge at 1C for 1 s", bpx={part: {key: value}})
