@@ -16,6 +16,7 @@ from joulefem.postprocess.run import Run
 
 COMPARISON_MARK = b"<title>Comparison of "
 _LONGEST_LABEL, _FEW_POINTS = 40, 30
+_NIL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,20 @@ def drawn(folder: RunFolder, file: str, caption: str, draw: Callable[[Path], obj
     return Picture(caption, path.read_bytes())
 
 
+def leading_names(analysis: Any, runs: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The headline for these runs' results. One that is nil in all gives way to its stand-in."""
+
+    def greatest(name: str) -> float:
+        return max((abs(results.get(name) or 0.0) for results in runs), default=0.0)
+
+    stand_ins = getattr(analysis, "STAND_INS", {}).items()
+    swaps = {name: other for name, other in stand_ins if greatest(name) < _NIL * greatest(other)}
+    return [swaps.get(name, name) for name in analysis.HEADLINE]
+
+
 def headline_of(analysis: Any, results: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: results[name] for name in analysis.HEADLINE if results.get(name) is not None}
+    names = leading_names(analysis, [results])
+    return {name: results[name] for name in names if results.get(name) is not None}
 
 
 def notes_of(analysis: Any) -> Sequence[str]:

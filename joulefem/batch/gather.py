@@ -8,7 +8,7 @@ from joulefem.batch.states import State, states_of
 from joulefem.batch.sweep import Sweep
 from joulefem.models import find_model
 from joulefem.postprocess import convergence_report, labels, optimization_report, sweep_report
-from joulefem.postprocess.report import notes_of
+from joulefem.postprocess.report import leading_names, notes_of
 from joulefem.postprocess.run import Run
 
 
@@ -32,7 +32,8 @@ def gather(sweep: Sweep, plots: bool) -> list[State]:
     elif sweep.purpose == "optimization":
         page = optimization_report.write(model, folder, plots)
     else:
-        headline = [name for name in model.analysis.HEADLINE if name in names]
+        leading = leading_names(model.analysis, [row.results for row in rows])
+        headline = [name for name in leading if name in names]
         pictures = []
         if plots:
             pictures += sweep_report.draw(rows, headline, folder)

@@ -94,6 +94,7 @@ HEADLINE = (
     "transfer_efficiency",
     "measured_voltage_rmse_V",
 )
+STAND_INS = {"discharge_capacity_As": "charge_capacity_As", "discharge_energy_J": "charge_energy_J"}
 CURVES = (("timeseries", "time_s", "voltage_V"),)
 NOTES = (
     "The model has no side reactions and does not age: its coulombic efficiency differs from 1 "

@@ -90,3 +90,14 @@ def test_a_curved_cell_is_drawn_curved():
     # Each edge is the rim of two faces. The curved one is a quarter circle to within 1 %.
     length = edges.compute_cell_sizes()["Length"].sum() / 2
     assert length == pytest.approx(3 + 2 * 2**0.5 + np.pi / 2, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("delivered", "way"), [([0.0], "charge"), ([1e-9], "charge"), ([0.0, 5.0], "discharge")]
+)
+def test_runs_that_only_charge_lead_with_what_they_took_in(delivered, way):
+    taken = {"charge_capacity_As": 900.0, "charge_energy_J": 3600.0}
+    runs = [taken | {"discharge_capacity_As": d, "discharge_energy_J": 4 * d} for d in delivered]
+    names = report.leading_names(MODELS["battery"].analysis, runs)
+    assert names[:2] == [f"{way}_capacity_As", f"{way}_energy_J"]
+    assert report.headline_of(MODELS["battery"].analysis, runs[-1]).keys() == set(names[:2])
