@@ -61,5 +61,5 @@ def lacking(study: Study, points: Iterable[Point]) -> str:
 
 
 def caveat(study: Study, points: Iterable[Point]) -> str:
-    count = len({point.name for point in points if study.status(point) == "unsettled"})
-    return f" {count} of these runs did not settle." if count else ""
+    names = dict.fromkeys(f"`{p.name}`" for p in points if study.status(p) == "unsettled")
+    return f" Of the runs behind this, {', '.join(names)} did not settle." if names else ""
