@@ -21,6 +21,7 @@ dependencies:
   - pyvista
   - rich
   - scipy
+  - threadpoolctl
   - tomli-w
   - typer
   - pip

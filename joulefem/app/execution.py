@@ -12,6 +12,7 @@ from joulefem.app.case import Case
 from joulefem.app.failures import explain, on_stop_signal
 from joulefem.app.ranks import on_root, together
 from joulefem.app.summary import record_failure, write_summary
+from joulefem.app.threads import one_thread
 from joulefem.base.errors import SolverError
 from joulefem.base.folder import RunFolder
 from joulefem.base.job import Job
@@ -52,6 +53,7 @@ def execute(
         console.logging_to(job.path("run.log")),
         together(comm, record, announce),
         console.progress() as job.show_progress,
+        one_thread(),
     ):
         solver = MODELS[case.model].solver
         job.note(f"{'resuming' if resume else 'starting'} on {comm.size} rank(s)")
