@@ -1,13 +1,15 @@
 """One measurement of vawt_scaling.py: some steps from a developed flow, timed and counted.
 
 Arguments: the folder that holds `source` and the meshes, a refinement, and the steps to time.
+On several ranks, the same steps are also timed on one. A shared machine's speed drifts by a third
+within minutes, so the two take turns.
 """
 
 import json
 import resource
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,10 +23,11 @@ from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.transfer import take_over
 from joulefem.solvers.vawt.turbine import Turbine
 
-# The first steps after a change of mesh iterate cautiously.
-UNTIMED_STEPS = 16
-calls: Counter[str] = Counter()
-seconds: dict[str, float] = defaultdict(float)
+# The flow comes from a coarser mesh, and adapts to the new one over this angle.
+UNTIMED_DEGREES = 8
+STEPS_A_TURN = 12
+WORLD = MPI.COMM_WORLD
+tally: Counter[str] = Counter()
 
 
 def watch(owner: type, method: str, name: str) -> None:
@@ -33,42 +36,72 @@ def watch(owner: type, method: str, name: str) -> None:
     def watched(*arguments: Any) -> Any:
         start = time.perf_counter()
         result = original(*arguments)
-        seconds[name] += time.perf_counter() - start
-        calls[name] += 1
+        tally.update({f"{name}_s": time.perf_counter() - start, name: 1})
         return result
 
     setattr(owner, method, watched)
 
 
-def main() -> None:
-    tune_process()
-    folder, refinement, steps = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
-    comm, source = MPI.COMM_WORLD, folder / "source"
+def developed(folder: Path, refinement: str, comm: MPI.Intracomm) -> Turbine:
+    source = folder / "source"
     changes = {"numerics.resolution": "medium", "numerics.refinement": float(refinement)}
     case = joulefem.load_case(source / "case.toml", changes).values
     grid = comm.bcast(Grid.read(folder / refinement / "mesh.msh") if comm.rank == 0 else None)
     turbine = Turbine(case, grid, comm, case.steps_per_revolution)
     take_over(turbine, restart.load(source / "checkpoint", case, comm)[0])
-    for _ in range(UNTIMED_STEPS):
+    for _ in range(case.steps_per_revolution * UNTIMED_DEGREES // 360):
         turbine.integrator.advance()
+    return turbine
 
+
+def timed(turbine: Turbine) -> Counter[str]:
+    tally.clear()
+    start, iterations = time.perf_counter(), turbine.flow.solver.iterations
+    for _ in range(STEPS_A_TURN):
+        turbine.integrator.advance()
+        turbine.measure()
+    iterations = turbine.flow.solver.iterations - iterations
+    return tally + Counter(step_s=time.perf_counter() - start, iterations=iterations)
+
+
+def meet() -> None:
+    """A barrier that sleeps: MPI's own spins, which would slow the rank at work."""
+    request = WORLD.Ibarrier()
+    while not request.Test():
+        time.sleep(0.005)
+    WORLD.Barrier()
+
+
+def main() -> None:
+    tune_process()
+    folder, refinement, turns = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]) // STEPS_A_TURN
+    together = developed(folder, refinement, WORLD)
+    copy = developed(folder, refinement, MPI.COMM_SELF) if WORLD.size > 1 else None
     watch(subdomain.Field, "update_ghosts", "exchanges")
     watch(subdomain.Subdomain, "total", "sums")
     watch(pressure._InterfaceSolver, "solve", "interface")
-    comm.Barrier()
-    start, iterations = time.perf_counter(), turbine.flow.solver.iterations
-    for _ in range(steps):
-        turbine.integrator.advance()
-        turbine.measure()
-    measured = {
-        "nodes": len(grid.points),
-        "step_s": (time.perf_counter() - start) / steps,
-        "iterations": (turbine.flow.solver.iterations - iterations) / steps,
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        "calls": {name: count / steps for name, count in calls.items()},
-        "seconds": {name: total / steps for name, total in seconds.items()},
-    }
-    if comm.rank == 0:
+
+    totals: dict[str, Counter[str]] = {way: Counter() for way in ("together", "alone", "copies")}
+    for _ in range(turns):
+        meet()
+        totals["together"] += timed(together)
+        if copy is None:
+            continue
+        if WORLD.rank == 0:
+            steps = copy.integrator.steps
+            levels = {name: array.copy() for name, array in copy.integrator.levels().items()}
+            totals["alone"] += timed(copy)
+            copy.integrator.restore(steps, levels)
+        meet()
+        totals["copies"] += timed(copy)
+
+    if WORLD.rank == 0:
+        measured: dict[str, Any] = {
+            way: {name: value / (turns * STEPS_A_TURN) for name, value in total.items()}
+            for way, total in totals.items()
+        }
+        measured["nodes"] = len(together.grid.points)
+        measured["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(json.dumps(measured))
 
 

@@ -43,31 +43,36 @@ def mesh(folder: Path, refinement: str) -> None:
 
 
 def by_ranks(folder: Path, counts: list[int]) -> bool:
+    """Separate one-rank copies show what the machine offers: its cores may share their cache."""
     print_header(
-        *("ranks", "ms a step", "speed-up", "GMRES iterations", "exchanges", "sums"),
-        *("ms in both, with waiting", "ms in the interface"),
+        *("ranks", "ms a step", "on one rank", "speed-up", "of separate copies"),
+        *("GMRES iterations", "on one rank", "exchanges", "sums", "ms in both, with waiting"),
+        "ms in the interface",
     )
-    runs = {ranks: probe(folder, "1", CYCLE_STEPS, ranks) for ranks in counts}
-    for ranks, run in runs.items():
-        calls, seconds = run["calls"], run["seconds"]
+    speed_up = {}
+    for ranks in counts:
+        measured = probe(folder, "1", CYCLE_STEPS, ranks)
+        run, alone, copies = (measured[way] for way in ("together", "alone", "copies"))
+        speed_up[ranks] = alone["step_s"] / run["step_s"]
         print_row(
-            *(ranks, f"{1e3 * run['step_s']:.1f}", f"{runs[1]['step_s'] / run['step_s']:.2f}"),
-            *(f"{run['iterations']:.1f}", f"{calls['exchanges']:.0f}", f"{calls['sums']:.0f}"),
-            f"{1e3 * (seconds['exchanges'] + seconds['sums']):.1f}",
-            f"{1e3 * seconds['interface']:.1f}",
+            *(ranks, f"{1e3 * run['step_s']:.1f}", f"{1e3 * alone['step_s']:.1f}"),
+            *(f"{speed_up[ranks]:.2f}", f"{ranks * alone['step_s'] / copies['step_s']:.2f}"),
+            *(f"{run['iterations']:.1f}", f"{alone['iterations']:.1f}"),
+            *(f"{run['exchanges']:.0f}", f"{run['sums']:.0f}"),
+            f"{1e3 * (run['exchanges_s'] + run['sums_s']):.1f}",
+            f"{1e3 * run['interface_s']:.1f}",
         )
-    speed_up = runs[1]["step_s"] / runs[2]["step_s"]
-    return meets("speed, two ranks / one", speed_up, TWO_RANK_TARGET, at_least=True)
+    return meets("speed, two ranks / one", speed_up[2], TWO_RANK_TARGET, at_least=True)
 
 
 def by_size(folder: Path) -> None:
     print_header("nodes", "ms a step", "µs a node", "GMRES iterations", "peak MB")
     for refinement in REFINEMENTS:
-        run = probe(folder, refinement, 24)
+        measured = probe(folder, refinement, 24)
+        run, nodes = measured["together"], measured["nodes"]
         print_row(
-            *(run["nodes"], f"{1e3 * run['step_s']:.0f}"),
-            f"{1e6 * run['step_s'] / run['nodes']:.2f}",
-            *(f"{run['iterations']:.1f}", f"{run['megabytes']:.0f}"),
+            *(nodes, f"{1e3 * run['step_s']:.0f}", f"{1e6 * run['step_s'] / nodes:.2f}"),
+            *(f"{run['iterations']:.1f}", f"{measured['megabytes']:.0f}"),
         )
 
 
@@ -97,7 +102,7 @@ def by_partition(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ranks", type=int, nargs="+", default=[], help="to run besides 1 and 2")
+    parser.add_argument("--ranks", type=int, nargs="+", default=[], help="to run besides 2")
     parser.add_argument("--out", type=Path, help="keeps the meshes, to be used again")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -108,7 +113,7 @@ def main() -> None:
         for refinement in REFINEMENTS:
             if not (folder / refinement / "mesh.msh").exists():
                 mesh(folder, refinement)
-        met = by_ranks(folder, [1, 2, *given.ranks])
+        met = by_ranks(folder, [2, *given.ranks])
         print()
         by_size(folder)
         print()
