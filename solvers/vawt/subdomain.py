@@ -5,6 +5,7 @@ ghost values travel. One rank owns both rings of the sliding band, so that who t
 changes while the rotor turns.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import dolfinx.common
@@ -14,7 +15,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import breadth_first_order
 
 from joulefem.base.errors import InputError
 from joulefem.geometries.vawt.layers import Ints, band_triangles
@@ -41,7 +42,8 @@ class Field:
 class Subdomain:
     """Owned nodes come first, those of the rotor before the fixed ones; then the ghosts."""
 
-    def __init__(self, grid: Grid, comm: MPI.Intracomm) -> None:
+    def __init__(self, grid: Grid, comm: MPI.Intracomm, walls: Sequence[str] = ()) -> None:
+        """Nodes are numbered outwards from the curves named in `walls`."""
         self.grid, self.comm = grid, comm
         if len(grid.points) < _FEWEST_NODES_PER_RANK * comm.size:
             raise InputError(
@@ -54,8 +56,7 @@ class Subdomain:
         graph = adjacency(cells, len(grid.points))
         self.owner: Ints = comm.bcast(partition(graph, comm.size, band) if comm.rank == 0 else None)
 
-        # Cuthill-McKee order keeps neighbours close in memory, and suits incomplete factors.
-        place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+        place = np.argsort(outwards(graph, grid.nodes(*walls)))
         order = np.lexsort((place, ~grid.turning, self.owner))
         number = np.argsort(order)
         owned = order[self.owner[order] == comm.rank]
@@ -159,6 +160,22 @@ def adjacency(cells: NDArray[Any], nodes: int) -> sparse.csr_array:
     graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(nodes, nodes)).tocsr()
     graph.sort_indices()
     return graph
+
+
+def outwards(graph: sparse.csr_array, seeds: Ints) -> Ints:
+    """All nodes, layer by layer from the seeds, or from the first node if there are none.
+
+    That keeps neighbours close in memory. Incomplete factors also need to begin at the walls: run
+    towards one, they leave a ripple in its pressure, which doubles the iterations or worse.
+    """
+    root, seeds = graph.shape[0], seeds if len(seeds) else np.zeros(1, dtype=np.int64)
+    columns, starts = (
+        np.append(graph.indices, seeds),
+        np.append(graph.indptr, graph.nnz + len(seeds)),
+    )
+    rooted = sparse.csr_array((np.ones(len(columns)), columns, starts), (root + 1, root + 1))
+    reached = breadth_first_order(rooted, root, return_predecessors=False)[1:]
+    return np.concatenate([reached, np.setdiff1d(np.arange(root), reached)])
 
 
 def partition(graph: sparse.csr_array, ranks: int, band: Ints) -> Ints:

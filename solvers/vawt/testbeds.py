@@ -139,9 +139,10 @@ def airfoil(degrees: float, size: float) -> tuple[float, float]:
 
 
 def _cylinder(peak: float, size: float, step: float) -> tuple[Flow, Callable[[], Floats]]:
-    subdomain = Subdomain(meshed(lambda: testbeds.build_cylinder(size)), MPI.COMM_SELF)
+    grid, solid = meshed(lambda: testbeds.build_cylinder(size)), ("cylinder", "sides")
+    subdomain = Subdomain(grid, MPI.COMM_SELF, solid)
     mean = 2 * peak / 3
-    flow = Flow(subdomain, 1e-3, mean, step, Boundaries(walls=("cylinder", "sides"), slip=()))
+    flow = Flow(subdomain, 1e-3, mean, step, Boundaries(walls=solid, slip=()))
     height = (subdomain.points[:, 1] + 0.2) / 0.41
     flow.state[:, 0] = 4 * peak * height * (1 - height)
     walls = Walls(flow)
@@ -151,7 +152,7 @@ def _cylinder(peak: float, size: float, step: float) -> tuple[Flow, Callable[[],
 def _turbulent(
     grid: Grid, wall: str, viscosity: float, k: float, omega: float, step: float
 ) -> Integrator:
-    subdomain = Subdomain(grid, MPI.COMM_SELF)
+    subdomain = Subdomain(grid, MPI.COMM_SELF, (wall,))
     flow = Flow(subdomain, viscosity, 1.0, step, Boundaries(walls=(wall,)))
     flow.state[:, 0] = 1.0
     distance = grid.wall_distance(grid.curves[wall], subdomain.points)

@@ -31,7 +31,7 @@ class Turbine:
         self.case, self.grid, self.steps_per_revolution = case, grid, steps_per_revolution
         self.bodies = tuple(f"blade{n + 1}" for n in range(case.rotor.blades))
         self.bodies += ("shaft",) if "shaft" in grid.curves else ()
-        self.subdomain = Subdomain(grid, comm)
+        self.subdomain = Subdomain(grid, comm, self.bodies)
         self.rotation = Rotation(self.subdomain, case.angular_speed)
 
         viscosity, wind = case.air.viscosity / case.air.density, case.wind
