@@ -1,6 +1,6 @@
 """What the turbine's speed costs: each resolution against `fine`, and a coarse start-up.
 
-The wake is not periodic, so Cp and blade torque are averaged over revolutions 3 to 6.
+The wake is not periodic, so Cp and blade torque are averaged over revolutions 3 to 10.
 Finished runs in --out are not solved again.
 """
 
@@ -13,7 +13,7 @@ from vawt import CASE
 import joulefem
 from joulefem.app.claim import is_done
 
-AVERAGED, BEFORE = 4, 2
+AVERAGED, BEFORE = 8, 2
 AZIMUTH = np.arange(1.0, 361.0)
 RUNS = {
     "fine": {"numerics.resolution": "fine"},
