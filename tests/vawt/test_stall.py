@@ -7,6 +7,12 @@ from joulefem.solvers.vawt.solve import build_mesh
 from joulefem.solvers.vawt.turbine import Turbine
 
 
+def grid_of(case):
+    with scratch_job() as job:
+        build_mesh(case, job)
+        return Grid.read(job.mesh_path)
+
+
 def peak_torque(case, grid):
     steps = case.steps_per_revolution
     turbine, torques = Turbine(case, grid, MPI.COMM_SELF, steps), []
@@ -21,7 +27,14 @@ def test_the_default_tolerance_shifts_peak_torque_by_less_than_a_per_cent(case_w
         case_with(rotor={"blades": 1}, numerics={"resolution": "coarse"} | keys)
         for keys in ({}, {"tolerance": 3e-4})
     )
-    with scratch_job() as job:
-        build_mesh(default, job)
-        grid = Grid.read(job.mesh_path)
+    grid = grid_of(default)
     assert peak_torque(default, grid) == pytest.approx(peak_torque(tight, grid), rel=0.01)
+
+
+def test_a_step_on_the_fine_mesh_leaves_no_more_error_than_its_solver_aims_at(case_with):
+    case = case_with(rotor={"blades": 1}, numerics={"resolution": "fine"})
+    turbine = Turbine(case, grid_of(case), MPI.COMM_SELF, case.steps_per_revolution)
+    for _ in range(50):
+        turbine.integrator.advance()
+    turbine.flow.project_gradients()
+    assert turbine.flow.correct(tolerance=1e-5) < turbine.integrator.tolerance
