@@ -15,7 +15,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
 from joulefem.base.errors import InputError
 from joulefem.geometries.vawt.layers import Ints, band_triangles
@@ -43,7 +43,7 @@ class Subdomain:
     """Owned nodes come first, those of the rotor before the fixed ones; then the ghosts."""
 
     def __init__(self, grid: Grid, comm: MPI.Intracomm, walls: Sequence[str] = ()) -> None:
-        """Nodes are numbered outwards from the curves named in `walls`."""
+        """Nodes are numbered outwards from the named `walls`, or else in Cuthill-McKee order."""
         self.grid, self.comm = grid, comm
         if len(grid.points) < _FEWEST_NODES_PER_RANK * comm.size:
             raise InputError(
@@ -56,7 +56,8 @@ class Subdomain:
         graph = adjacency(cells, len(grid.points))
         self.owner: Ints = comm.bcast(partition(graph, comm.size, band) if comm.rank == 0 else None)
 
-        place = np.argsort(outwards(graph, grid.nodes(*walls)))
+        seeds = grid.nodes(*walls)
+        place = np.argsort(outwards(graph, seeds) if walls else reverse_cuthill_mckee(graph, True))
         order = np.lexsort((place, ~grid.turning, self.owner))
         number = np.argsort(order)
         owned = order[self.owner[order] == comm.rank]
@@ -163,16 +164,14 @@ def adjacency(cells: NDArray[Any], nodes: int) -> sparse.csr_array:
 
 
 def outwards(graph: sparse.csr_array, seeds: Ints) -> Ints:
-    """All nodes, layer by layer from the seeds, or from the first node if there are none.
+    """All nodes, layer by layer from the seeds.
 
     That keeps neighbours close in memory. Incomplete factors also need to begin at the walls: run
-    towards one, they leave a ripple in its pressure, which doubles the iterations or worse.
+    towards one, they leave a ripple in its pressure, which costs iterations on fine meshes.
     """
-    root, seeds = graph.shape[0], seeds if len(seeds) else np.zeros(1, dtype=np.int64)
-    columns, starts = (
-        np.append(graph.indices, seeds),
-        np.append(graph.indptr, graph.nnz + len(seeds)),
-    )
+    root = graph.shape[0]
+    columns = np.append(graph.indices, seeds)
+    starts = np.append(graph.indptr, len(columns))
     rooted = sparse.csr_array((np.ones(len(columns)), columns, starts), (root + 1, root + 1))
     reached = breadth_first_order(rooted, root, return_predecessors=False)[1:]
     return np.concatenate([reached, np.setdiff1d(np.arange(root), reached)])

@@ -152,7 +152,8 @@ def _cylinder(peak: float, size: float, step: float) -> tuple[Flow, Callable[[],
 def _turbulent(
     grid: Grid, wall: str, viscosity: float, k: float, omega: float, step: float
 ) -> Integrator:
-    subdomain = Subdomain(grid, MPI.COMM_SELF, (wall,))
+    # Steps of many chords need factors that sweep across the flow; from the wall they diverge.
+    subdomain = Subdomain(grid, MPI.COMM_SELF)
     flow = Flow(subdomain, viscosity, 1.0, step, Boundaries(walls=(wall,)))
     flow.state[:, 0] = 1.0
     distance = grid.wall_distance(grid.curves[wall], subdomain.points)
