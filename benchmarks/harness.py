@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from joulefem.base.usage import usage_of
+
 ROOT = Path(__file__).parent.parent
 PEERS = Path(__file__).parent / "peers"
 RATIOS_FILE = "JOULEFEM_RATIOS_FILE"
@@ -34,16 +36,12 @@ def options(description: str | None) -> argparse.ArgumentParser:
 def measure(command: Sequence[object], out: Path | str) -> Measured:
     """Run a command that writes `out`/summary.json, on one thread. Its children count too."""
     threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryFile("w+") as log:
-        words = list(map(str, command))
-        child = subprocess.Popen(words, stdout=log, stderr=log, env=os.environ | threads)
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
-            log.seek(0)
-            raise SystemExit(f"{' '.join(words)} failed:\n{log.read()[-2000:]}")
+    try:
+        usage = usage_of(command, os.environ | threads)
+    except subprocess.CalledProcessError as error:
+        raise SystemExit(f"{' '.join(map(str, command))} failed:\n{error.output[-2000:]}") from None
     summary = json.loads(Path(out, "summary.json").read_text())
-    return Measured(summary, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    return Measured(summary, usage.cpu_s, usage.megabytes)
 
 
 def measure_joulefem(case: Path, *settings: str) -> Measured:

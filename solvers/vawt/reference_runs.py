@@ -6,7 +6,6 @@ NAME.expected.json names its sources.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -20,6 +19,7 @@ import numpy as np
 from joulefem.base.checks import Measurement
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import read_table
+from joulefem.base.usage import usage_of
 
 CASES = tuple(
     f"h_darrieus_{point}" for point in ("8ms_tsr09", "8ms_tsr05", "20ms_tsr09", "20ms_tsr05")
@@ -100,11 +100,8 @@ def _run(name: str, *settings: str, ranks: int = 1) -> Iterator[_Finished]:
         command = [sys.executable, "-m", "joulefem", "run", str(_REFERENCES / f"{name}.toml")]
         command += ["--out", str(folder), "--no-plots", "--ranks", str(ranks)]
         command += [f"--set={setting}" for setting in ("numerics.snapshots=0", *settings)]
-        with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-        ) as process:
-            messages = process.stderr.read() if process.stderr else ""
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SolverError(f"{name} failed: {messages.strip()[-400:]}")
-        yield _Finished(folder, usage.ru_maxrss / 1024)
+        try:
+            usage = usage_of(command)
+        except subprocess.CalledProcessError as error:
+            raise SolverError(f"{name} failed: {error.output.strip()[-400:]}") from None
+        yield _Finished(folder, usage.megabytes)

@@ -172,7 +172,7 @@ def outwards(graph: sparse.csr_array, seeds: Ints) -> Ints:
     root = graph.shape[0]
     columns = np.append(graph.indices, seeds)
     starts = np.append(graph.indptr, len(columns))
-    rooted = sparse.csr_array((np.ones(len(columns)), columns, starts), (root + 1, root + 1))
+    rooted: Any = sparse.csr_array((np.ones(len(columns)), columns, starts), (root + 1, root + 1))
     reached = breadth_first_order(rooted, root, return_predecessors=False)[1:]
     return np.concatenate([reached, np.setdiff1d(np.arange(root), reached)])
 

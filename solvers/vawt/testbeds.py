@@ -14,7 +14,7 @@ from joulefem.geometries.vawt import testbeds
 from joulefem.geometries.vawt.layers import Floats, signed_areas
 from joulefem.solvers.vawt.flow import Boundaries, Flow
 from joulefem.solvers.vawt.grid import Grid
-from joulefem.solvers.vawt.integrator import Integrator
+from joulefem.solvers.vawt.integrator import DivergenceError, Integrator
 from joulefem.solvers.vawt.loads import Walls
 from joulefem.solvers.vawt.motion import Rotation
 from joulefem.solvers.vawt.subdomain import Subdomain
@@ -173,7 +173,10 @@ def _settled(
     before = np.array(math.inf)
     for _ in range(150):
         for _ in range(20):
-            integrator.relax()
+            try:
+                integrator.relax()
+            except DivergenceError:
+                raise SolverError("a steady verification flow diverged") from None
             if integrator.steps > 100 and integrator.step < longest_step:
                 integrator.step *= 1.05
         now = measure()
