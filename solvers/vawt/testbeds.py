@@ -130,10 +130,12 @@ def airfoil(degrees: float, size: float) -> tuple[float, float]:
     """The drag and lift coefficients of NASA's NACA 0012 at Re = 6e6."""
     viscosity, k = 1 / 6e6, 1.5 * 0.00052**2
     grid = meshed(lambda: testbeds.build_airfoil(math.radians(degrees), 6e6, size))
-    integrator = _turbulent(grid, "airfoil", viscosity, k, k / (0.009 * viscosity), step=0.1)
+    # The steps grow from 0.1 to 3, around the preconditioner's. Beyond that GMRES stalls.
+    integrator = _turbulent(grid, "airfoil", viscosity, k, k / (0.009 * viscosity), step=1.0)
+    integrator.step = 0.1
     walls = Walls(integrator.flow)
     drag, lift = _settled(
-        integrator, lambda: 2 * walls.totals(walls.loads())[0, :2], 3e-4, longest_step=10.0
+        integrator, lambda: 2 * walls.totals(walls.loads())[0, :2], 3e-4, longest_step=3.0
     )
     return float(drag), float(lift)
 
@@ -152,8 +154,7 @@ def _cylinder(peak: float, size: float, step: float) -> tuple[Flow, Callable[[],
 def _turbulent(
     grid: Grid, wall: str, viscosity: float, k: float, omega: float, step: float
 ) -> Integrator:
-    # Steps of many chords need factors that sweep across the flow; from the wall they diverge.
-    subdomain = Subdomain(grid, MPI.COMM_SELF)
+    subdomain = Subdomain(grid, MPI.COMM_SELF, (wall,))
     flow = Flow(subdomain, viscosity, 1.0, step, Boundaries(walls=(wall,)))
     flow.state[:, 0] = 1.0
     distance = grid.wall_distance(grid.curves[wall], subdomain.points)
