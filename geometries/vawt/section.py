@@ -142,14 +142,12 @@ def _rounded(outline: tuple[tuple[float, float], ...], radius: float) -> Floats:
     return np.vstack([arc[100:-1], flanks, arc[1:101]])
 
 
-def wall_nodes(outline: Floats, edge_radius: float, size: float, even: bool = False) -> Floats:
+def wall_nodes(outline: Floats, edge_radius: float, size: float) -> Floats:
     """Nodes on a rounded outline, anticlockwise from the tail: dense at both ends and in bends.
 
-    `size` multiplies every spacing. `even` moves nodes from the nose to the flanks.
+    `size` multiplies every spacing.
     """
-    finest, per_radius, growth, widest = (
-        (0.0025, 0.08, 0.05, 0.015) if even else (0.002, 0.07, 0.045, 0.02)
-    )
+    finest, per_radius, growth, widest = 0.002, 0.07, 0.045, 0.02
     nose = int(np.argmin(np.linalg.norm(outline, axis=1)))
     sides = []
     for side in (outline[: nose + 1], outline[: nose - 1 : -1]):

@@ -85,8 +85,7 @@ def build_airfoil(angle: float, reynolds: float, size: float) -> None:
     """
     edge_radius = 1e-4
     outline = naca_section("NACA 0012").rounded(edge_radius)
-    # On the rotor's spacing, the steady march is not robust at this Reynolds number.
-    wall = rotated(wall_nodes(outline, 3 * edge_radius, size, even=True) / _SHARP_CHORD, -angle)
+    wall = rotated(wall_nodes(outline, 3 * edge_radius, size) / _SHARP_CHORD, -angle)
     heights = layer_heights(
         0.3 * size * first_layer_height(1, reynolds), 1 + 0.2 * size, 0.007 * size
     )
