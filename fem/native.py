@@ -61,7 +61,7 @@ class Kernels:
         They are converted once, so arrays must then only change in place. The result is the
         function's double, and means nothing if it returns none.
         """
-        function = self.library[name]
+        function = getattr(self.library, name)
         function.restype = ctypes.c_double
         bound = tuple(map(_converted, arguments))
         return lambda *rest: float(function(*bound, *map(_converted, rest)))
@@ -102,7 +102,10 @@ def _converted(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
         if not argument.flags.c_contiguous:
             raise ValueError("a kernel was given an array that is not contiguous")
-        return argument.ctypes.data_as(ctypes.c_void_p)  # which keeps the array alive
+        # NumPy's `data_as` makes a reference cycle, and those pile up between collections.
+        pointer: Any = ctypes.c_void_p(argument.ctypes.data)
+        pointer.kept_alive = argument
+        return pointer
     if isinstance(argument, ctypes.Structure):
         return ctypes.byref(argument)
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_int64(argument)

@@ -1,4 +1,6 @@
 import ctypes
+import gc
+import weakref
 
 import numpy as np
 import pytest
@@ -48,3 +50,16 @@ def test_what_c_would_misread_is_refused(kernels):
         kernels.structure("Whole")(skipped=1)
     with pytest.raises(ValueError, match="contiguous"):
         kernels.bind("weight", np.zeros(6)[::2])
+
+
+def test_an_array_lives_as_long_as_its_binding_and_needs_no_collection(kernels):
+    parts = np.zeros(3, np.dtype(kernels.structure("Part")))
+    bound, watched = kernels.bind("weight", parts), weakref.ref(parts)
+    gc.disable()
+    try:
+        del parts
+        assert watched() is not None
+        del bound
+        assert watched() is None
+    finally:
+        gc.enable()
