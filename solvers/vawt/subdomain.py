@@ -15,7 +15,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
 from joulefem.base.errors import InputError
 from joulefem.geometries.vawt.layers import Ints, band_triangles
@@ -43,7 +43,7 @@ class Subdomain:
     """Owned nodes come first, those of the rotor before the fixed ones; then the ghosts."""
 
     def __init__(self, grid: Grid, comm: MPI.Intracomm, walls: Sequence[str] = ()) -> None:
-        """Nodes are numbered outwards from the named `walls`, or else from the first."""
+        """One rank numbers its nodes outwards from the named `walls`, or else from the first."""
         self.grid, self.comm = grid, comm
         if len(grid.points) < _FEWEST_NODES_PER_RANK * comm.size:
             raise InputError(
@@ -56,7 +56,10 @@ class Subdomain:
         graph = adjacency(cells, len(grid.points))
         self.owner: Ints = comm.bcast(partition(graph, comm.size, band) if comm.rank == 0 else None)
 
-        place = np.argsort(outwards(graph, grid.nodes(*walls) if walls else np.array([0])))
+        if comm.size == 1:
+            place = np.argsort(outwards(graph, grid.nodes(*walls) if walls else np.array([0])))
+        else:  # with boundary layers split between ranks, that order can diverge at the start
+            place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
         order = np.lexsort((place, ~grid.turning, self.owner))
         number = np.argsort(order)
         owned = order[self.owner[order] == comm.rank]
