@@ -1,0 +1,34 @@
+"""The impulsive start is the hardest solve, most of all where ranks split a boundary layer."""
+
+import subprocess
+import sys
+
+import pytest
+
+from joulefem.app.examples import FOLDER
+from joulefem.app.launch import find_mpiexec
+
+FIRST_STEPS = """
+import sys
+from mpi4py import MPI
+import joulefem
+from joulefem.solvers.vawt.grid import Grid
+from joulefem.solvers.vawt.turbine import Turbine
+from pathlib import Path
+
+folder, comm = Path(sys.argv[1]), MPI.COMM_WORLD
+case = joulefem.load_case(folder / "case.toml").values
+grid = comm.bcast(Grid.read(folder / "mesh.msh") if comm.rank == 0 else None)
+turbine = Turbine(case, grid, comm, case.steps_per_revolution)
+sys.exit(not all(turbine.integrator.advance() for _ in range(3)))
+"""
+
+
+@pytest.mark.parametrize("example", ["vawt", "vawt-quick"])
+def test_two_ranks_start_at_the_default_resolution(example, tmp_path, command):
+    out, medium = tmp_path / "mesh", "--set=numerics.resolution=medium"
+    meshed = command("mesh", FOLDER / f"{example}.toml", "--out", out, "--no-plots", medium)
+    assert meshed.returncode == 0, meshed.stderr
+    words = [find_mpiexec(), "-n", "2", sys.executable, "-c", FIRST_STEPS, str(out)]
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
