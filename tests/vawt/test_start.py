@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from joulefem.app.examples import FOLDER
-from joulefem.app.launch import find_mpiexec
 
 FIRST_STEPS = """
 import sys
@@ -25,10 +24,10 @@ sys.exit(not all(turbine.integrator.advance() for _ in range(3)))
 
 
 @pytest.mark.parametrize("example", ["vawt", "vawt-quick"])
-def test_two_ranks_start_at_the_default_resolution(example, tmp_path, command):
+def test_two_ranks_start_at_the_default_resolution(example, tmp_path, command, mpiexec):
     out, medium = tmp_path / "mesh", "--set=numerics.resolution=medium"
     meshed = command("mesh", FOLDER / f"{example}.toml", "--out", out, "--no-plots", medium)
     assert meshed.returncode == 0, meshed.stderr
-    words = [find_mpiexec(), "-n", "2", sys.executable, "-c", FIRST_STEPS, str(out)]
+    words = [*mpiexec, sys.executable, "-c", FIRST_STEPS, str(out)]
     done = subprocess.run(words, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
