@@ -1,19 +1,20 @@
 """One measurement of vawt_scaling.py: some steps from a developed flow, timed and counted.
 
 Arguments: the folder that holds `source` and the meshes, a refinement, and the steps to time.
-On several ranks, the same steps are also timed on one. A shared machine's speed drifts by a third
-within minutes, so the two take turns.
+On several ranks, the same steps are also timed on one. Each core of a shared machine slows by a
+third or more for seconds at a time. So the two take turns, and every step is timed three times.
 """
 
 import json
 import resource
 import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 import joulefem
@@ -25,9 +26,11 @@ from joulefem.solvers.vawt.turbine import Turbine
 
 # The flow comes from a coarser mesh, and adapts to the new one over this angle.
 UNTIMED_DEGREES = 8
-STEPS_A_TURN = 12
+STEPS_A_TURN, REPEATS = 12, 3
 WORLD = MPI.COMM_WORLD
 tally: Counter[str] = Counter()
+
+type State = tuple[int, dict[str, Any]]
 
 
 def watch(owner: type, method: str, name: str) -> None:
@@ -54,14 +57,22 @@ def developed(folder: Path, refinement: str, comm: MPI.Intracomm) -> Turbine:
     return turbine
 
 
-def timed(turbine: Turbine) -> Counter[str]:
+def timed(turbine: Turbine, start: State) -> tuple[Counter[str], list[float]]:
+    """The totals of one turn from `start`, and the time of each of its steps."""
+    turbine.integrator.restore(*start)
     tally.clear()
-    start, iterations = time.perf_counter(), turbine.flow.solver.iterations
+    marks, iterations = [time.perf_counter()], turbine.flow.solver.iterations
     for _ in range(STEPS_A_TURN):
         turbine.integrator.advance()
         turbine.measure()
+        marks.append(time.perf_counter())
     iterations = turbine.flow.solver.iterations - iterations
-    return tally + Counter(step_s=time.perf_counter() - start, iterations=iterations)
+    return tally + Counter(step_s=marks[-1] - marks[0], iterations=iterations), list(np.diff(marks))
+
+
+def state(turbine: Turbine) -> State:
+    integrator = turbine.integrator
+    return integrator.steps, {name: array.copy() for name, array in integrator.levels().items()}
 
 
 def meet() -> None:
@@ -75,32 +86,33 @@ def meet() -> None:
 def main() -> None:
     tune_process()
     folder, refinement, turns = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]) // STEPS_A_TURN
-    together = developed(folder, refinement, WORLD)
-    copy = developed(folder, refinement, MPI.COMM_SELF) if WORLD.size > 1 else None
+    ways = {"together": developed(folder, refinement, WORLD)}
+    if WORLD.size > 1:
+        ways["alone"] = ways["copies"] = developed(folder, refinement, MPI.COMM_SELF)
     watch(subdomain.Field, "update_ghosts", "exchanges")
     watch(subdomain.Subdomain, "total", "sums")
     watch(pressure._InterfaceSolver, "solve", "interface")
 
-    totals: dict[str, Counter[str]] = {way: Counter() for way in ("together", "alone", "copies")}
+    totals: dict[str, Counter[str]] = {way: Counter() for way in ways}
     for _ in range(turns):
-        meet()
-        totals["together"] += timed(together)
-        if copy is None:
-            continue
-        if WORLD.rank == 0:
-            steps = copy.integrator.steps
-            levels = {name: array.copy() for name, array in copy.integrator.levels().items()}
-            totals["alone"] += timed(copy)
-            copy.integrator.restore(steps, levels)
-        meet()
-        totals["copies"] += timed(copy)
+        starts = {way: state(turbine) for way, turbine in ways.items()}
+        times = defaultdict(list)
+        for way in [*ways] * REPEATS:
+            meet()
+            if way != "alone" or WORLD.rank == 0:
+                total, each = timed(ways[way], starts[way])
+                totals[way] += total
+                times[way].append(each)
+        for way, repeats in times.items():
+            totals[way] += Counter(fastest_s=REPEATS * np.min(repeats, axis=0).sum())
 
     if WORLD.rank == 0:
+        steps = turns * STEPS_A_TURN * REPEATS
         measured: dict[str, Any] = {
-            way: {name: value / (turns * STEPS_A_TURN) for name, value in total.items()}
+            way: {name: value / steps for name, value in total.items()}
             for way, total in totals.items()
         }
-        measured["nodes"] = len(together.grid.points)
+        measured["nodes"] = len(ways["together"].grid.points)
         measured["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(json.dumps(measured))
 

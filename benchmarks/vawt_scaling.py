@@ -17,9 +17,9 @@ import joulefem
 from joulefem.app.examples import FOLDER as EXAMPLES
 from joulefem.app.launch import find_mpiexec
 from joulefem.geometries.vawt.layers import band_triangles
+from joulefem.solvers.vawt.graph import adjacency, partition
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.pressure import interface_nodes
-from joulefem.solvers.vawt.subdomain import adjacency, partition
 
 CASE = EXAMPLES / "vawt.toml"
 REFINEMENTS = ("1", "1.8", "3.3")
@@ -43,9 +43,14 @@ def mesh(folder: Path, refinement: str) -> None:
 
 
 def by_ranks(folder: Path, counts: list[int]) -> bool:
-    """Separate one-rank copies show what the machine offers: its cores may share their cache."""
+    """Separate one-rank copies show what the machine offers: its cores may share their cache.
+
+    Ranks wait for the slowest core, so other load on the machine costs them more than it costs one
+    rank. The target is for a quiet machine, for which each step's fastest time stands.
+    """
     print_header(
         *("ranks", "ms a step", "on one rank", "speed-up", "of separate copies"),
+        *("mean ms a step", "on one rank", "speed-up"),
         *("GMRES iterations", "on one rank", "exchanges", "sums", "ms in both, with waiting"),
         "ms in the interface",
     )
@@ -53,10 +58,12 @@ def by_ranks(folder: Path, counts: list[int]) -> bool:
     for ranks in counts:
         measured = probe(folder, "1", CYCLE_STEPS, ranks)
         run, alone, copies = (measured[way] for way in ("together", "alone", "copies"))
-        speed_up[ranks] = alone["step_s"] / run["step_s"]
+        speed_up[ranks] = alone["fastest_s"] / run["fastest_s"]
         print_row(
-            *(ranks, f"{1e3 * run['step_s']:.1f}", f"{1e3 * alone['step_s']:.1f}"),
-            *(f"{speed_up[ranks]:.2f}", f"{ranks * alone['step_s'] / copies['step_s']:.2f}"),
+            *(ranks, f"{1e3 * run['fastest_s']:.1f}", f"{1e3 * alone['fastest_s']:.1f}"),
+            *(f"{speed_up[ranks]:.2f}", f"{ranks * alone['fastest_s'] / copies['fastest_s']:.2f}"),
+            *(f"{1e3 * run['step_s']:.1f}", f"{1e3 * alone['step_s']:.1f}"),
+            f"{alone['step_s'] / run['step_s']:.2f}",
             *(f"{run['iterations']:.1f}", f"{alone['iterations']:.1f}"),
             *(f"{run['exchanges']:.0f}", f"{run['sums']:.0f}"),
             f"{1e3 * (run['exchanges_s'] + run['sums_s']):.1f}",
@@ -71,7 +78,7 @@ def by_size(folder: Path) -> None:
         measured = probe(folder, refinement, 24)
         run, nodes = measured["together"], measured["nodes"]
         print_row(
-            *(nodes, f"{1e3 * run['step_s']:.0f}", f"{1e6 * run['step_s'] / nodes:.2f}"),
+            *(nodes, f"{1e3 * run['fastest_s']:.0f}", f"{1e6 * run['fastest_s'] / nodes:.2f}"),
             *(f"{run['iterations']:.1f}", f"{measured['megabytes']:.0f}"),
         )
 
@@ -87,7 +94,7 @@ def by_partition(folder: Path) -> None:
         band = band_triangles(*grid.rings(), 0)
         graph = adjacency(np.vstack([grid.cells, band]), len(grid.points))
         for ranks in (2, 16, 128):
-            owner = partition(graph, ranks, band)
+            owner = partition(grid, ranks)
             interface, fixed, ring = interface_nodes(grid, owner)
             shares = []
             for rank in range(ranks):

@@ -18,7 +18,7 @@ from joulefem.solvers.vawt.subdomain import Subdomain
 
 type Singles = NDArray[np.float32]
 
-# An impulsive start needs this many where a boundary layer is split between ranks.
+# An impulsive start takes up to about 40.
 _MOST_ITERATIONS = 60
 # Cells below this share of the distance travelled in a step count as small in the projection.
 _REACH = 0.2

@@ -9,16 +9,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import dolfinx.common
-import dolfinx.graph
 import dolfinx.la
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
 from joulefem.base.errors import InputError
 from joulefem.geometries.vawt.layers import Ints, band_triangles
+from joulefem.solvers.vawt.graph import adjacency, outwards, partition
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.native import MeshView
 
@@ -43,7 +41,7 @@ class Subdomain:
     """Owned nodes come first, those of the rotor before the fixed ones; then the ghosts."""
 
     def __init__(self, grid: Grid, comm: MPI.Intracomm, walls: Sequence[str] = ()) -> None:
-        """One rank numbers its nodes outwards from the named `walls`, or else from the first."""
+        """Nodes are numbered outwards from the named `walls`, or else from the first."""
         self.grid, self.comm = grid, comm
         if len(grid.points) < _FEWEST_NODES_PER_RANK * comm.size:
             raise InputError(
@@ -54,12 +52,9 @@ class Subdomain:
         band = band_triangles(inner, outer, 0)
         cells = np.vstack([grid.cells, band])
         graph = adjacency(cells, len(grid.points))
-        self.owner: Ints = comm.bcast(partition(graph, comm.size, band) if comm.rank == 0 else None)
+        self.owner: Ints = comm.bcast(partition(grid, comm.size) if comm.rank == 0 else None)
 
-        if comm.size == 1:
-            place = np.argsort(outwards(graph, grid.nodes(*walls) if walls else np.array([0])))
-        else:  # with boundary layers split between ranks, that order can diverge at the start
-            place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+        place = np.argsort(outwards(graph, grid.nodes(*walls) if walls else np.array([0])))
         order = np.lexsort((place, ~grid.turning, self.owner))
         number = np.argsort(order)
         owned = order[self.owner[order] == comm.rank]
@@ -155,40 +150,3 @@ class Subdomain:
             slots += before
         self.slots[which] = slots
         self.mirror[slots] = slots.transpose(0, 2, 1)
-
-
-def adjacency(cells: NDArray[Any], nodes: int) -> sparse.csr_array:
-    """Which nodes share a cell, each also with itself."""
-    rows, columns = np.repeat(cells, 3, axis=1).ravel(), np.tile(cells, 3).ravel()
-    graph = sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=(nodes, nodes)).tocsr()
-    graph.sort_indices()
-    return graph
-
-
-def outwards(graph: sparse.csr_array, seeds: Ints) -> Ints:
-    """All nodes, layer by layer from the seeds.
-
-    That keeps neighbours close in memory. Incomplete factors also need to begin at the walls: run
-    towards one, they leave a ripple in its pressure, which costs iterations on fine meshes.
-    """
-    root = graph.shape[0]
-    columns = np.append(graph.indices, seeds)
-    starts = np.append(graph.indptr, len(columns))
-    rooted: Any = sparse.csr_array((np.ones(len(columns)), columns, starts), (root + 1, root + 1))
-    reached = breadth_first_order(rooted, root, return_predecessors=False)[1:]
-    return np.concatenate([reached, np.setdiff1d(np.arange(root), reached)])
-
-
-def partition(graph: sparse.csr_array, ranks: int, band: Ints) -> Ints:
-    """The rank of each node."""
-    if ranks == 1:
-        return np.zeros(graph.shape[0], dtype=np.int64)
-    links = sparse.csr_array(sparse.triu(graph, 1) + sparse.tril(graph, -1))
-    neighbours = dolfinx.graph.adjacencylist(
-        links.indices.astype(np.int64), links.indptr.astype(np.int32)
-    )
-    parts = dolfinx.graph.partitioner()(MPI.COMM_SELF, ranks, neighbours._cpp_object, False)
-    owner = np.array(parts.array, dtype=np.int64)
-    if len(band):
-        owner[band] = np.bincount(owner[band].ravel()).argmax()
-    return owner

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
 from joulefem.fem.jit import compile_expression, compile_form
@@ -17,10 +16,11 @@ from joulefem.geometries.vawt.layers import signed_areas
 from joulefem.geometries.vawt.testbeds import build_square
 from joulefem.solvers.vawt import equations
 from joulefem.solvers.vawt.flow import Boundaries, Flow
+from joulefem.solvers.vawt.graph import adjacency
 from joulefem.solvers.vawt.grid import serial_mesh
 from joulefem.solvers.vawt.motion import Rotation
 from joulefem.solvers.vawt.native import call
-from joulefem.solvers.vawt.subdomain import Subdomain, adjacency, outwards
+from joulefem.solvers.vawt.subdomain import Subdomain
 from joulefem.solvers.vawt.testbeds import meshed
 from joulefem.solvers.vawt.transfer import interpolated
 from joulefem.solvers.vawt.turbulence import ShearStressTransport
@@ -214,13 +214,3 @@ def test_a_linear_field_is_transferred_exactly_and_never_extrapolated(grid, seed
     slopes, points = random.normal(size=(2, 3)), random.uniform(-1, 1, (300, 2))
     values = interpolated(grid, grid.points @ slopes, np.vstack([points, [[1.5, 1.5]]]))
     np.testing.assert_allclose(values, np.vstack([points, [[1, 1]]]) @ slopes, atol=1e-12)
-
-
-@settings(max_examples=20)
-@given(seeds=st.lists(st.integers(0, 60), min_size=1, max_size=8, unique=True))
-def test_nodes_are_numbered_by_their_distance_from_the_seeds(grid, seeds):
-    graph = adjacency(grid.cells, len(grid.points))  # without the band, so in two pieces
-    order = outwards(graph, np.array(seeds))
-    np.testing.assert_array_equal(np.sort(order), np.arange(len(grid.points)))
-    distance = dijkstra(graph, indices=seeds, unweighted=True, min_only=True)[order]
-    np.testing.assert_array_equal(distance, np.sort(distance))

@@ -1,4 +1,4 @@
-"""The impulsive start is the hardest solve, most of all where ranks split a boundary layer."""
+"""The impulsive start is the hardest solve, most of all where ranks share a blade."""
 
 import subprocess
 import sys
