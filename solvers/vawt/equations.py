@@ -42,13 +42,15 @@ def flow_residual(
 
 
 def stabilisation_time(mesh: Any, c: Expr, nu: Expr, step: Expr) -> Expr:
-    """The shortest of the step and the times to convect and to diffuse across a cell.
+    """From the shortest of the step and the times to convect and to diffuse across a cell.
 
     The metric G is twice the sum of ∇φ⊗∇φ over the hat functions, so it follows a stretched cell.
+    Convection alone gives h / (√15 |c|), with which a wave travels most accurately (Raymond and
+    Garder). The h / (2 |c|) that suits steady flow damps shed vortices twice as much.
     """
     K = ufl.JacobianInverse(mesh)
     G = 2 * K.T * ufl.as_matrix([[2, 1], [1, 2]]) * K
-    return 1 / sqrt((2 / step) ** 2 + dot(c, G * c) + 9 * nu**2 * inner(G, G))
+    return 2 / sqrt(15 * ((2 / step) ** 2 + dot(c, G * c) + 9 * nu**2 * inner(G, G)))
 
 
 def pressure_operator(phi: Expr, q: Expr, mobility: Expr) -> Form:

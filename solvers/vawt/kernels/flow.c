@@ -48,7 +48,7 @@ add_cell(const Mesh *mesh, const Flow *flow, int64_t cell, double (*residual)[3]
         acceleration_sum += acceleration[a];
     }
     const double2 c = third * wind_sum;
-    const double tau_area = t.area / sqrt(
+    const double tau_area = 2 / sqrt(15) * t.area / sqrt(
         flow->step_frequency * flow->step_frequency
         + gxx * c[0] * c[0] + 2 * gxy * c[0] * c[1] + gyy * c[1] * c[1]
         + 9 * nu * nu * (gxx * gxx + 2 * gxy * gxy + gyy * gyy));
