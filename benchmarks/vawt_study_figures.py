@@ -67,7 +67,7 @@ def power(study: Study, path: Path) -> None:
 
 
 def convergence(study: Study, path: Path) -> None:
-    with chart(path, 1, 2, size=(9, 3.6), sharey=True) as (left, right):
+    with chart(path, 1, 2, size=(9, 4.0), sharey=True) as (left, right):
         for axes, points, title in (
             (left, MESHES, "Meshes, at 1° steps"),
             (right, TIME_STEPS, "Steps, on the medium mesh"),
@@ -80,7 +80,7 @@ def convergence(study: Study, path: Path) -> None:
                 axes.plot(revolutions, values, "o-", ms=4, label=_title(study, point, name))
             axes.set(xlabel="Revolution", title=title)
             axes.locator_params(axis="x", integer=True)
-            axes.legend()
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
         left.set(ylabel="Power coefficient")
 
 

@@ -11,9 +11,7 @@ from joulefem.app.examples import FOLDER as EXAMPLES
 from joulefem.batch import workers
 
 # The fewest and the most revolutions; between them the 1 % rule decides.
-# The other medium and fine runs serve only the mesh and step tables, which compare up to the sixth.
-_REVOLUTIONS = {"coarse": (6, 14), "medium": (6, 6), "fine": (6, 6)}
-_REVOLUTIONS_OF_DETAILED = (6, 8)
+_FEWEST, _MOST = 6, 14
 
 
 @dataclass(frozen=True)
@@ -33,14 +31,13 @@ class Point:
         return f"{self.wind}ms_{self.ratio:g}_{self.resolution}_{steps}" + "_open" * self.open_air
 
     def case(self, extra: dict[str, Any] | None = None) -> Any:
-        fewest, most = (
-            _REVOLUTIONS_OF_DETAILED if self in DETAILED else _REVOLUTIONS[self.resolution]
-        )
+        # The other runs serve only the mesh and step tables, which compare the first revolutions.
+        must_settle = self.resolution == "coarse" or self in DETAILED
         changes: dict[str, Any] = {
             "wind.speed": f"{self.wind} m/s",
             "operation.tip_speed_ratio": self.ratio,
-            "operation.min_revolutions": fewest,
-            "operation.max_revolutions": most,
+            "operation.min_revolutions": _FEWEST,
+            "operation.max_revolutions": _MOST if must_settle else _FEWEST,
             "numerics.resolution": self.resolution,
             "numerics.snapshots": 60 if self in DETAILED else 0,
         }
