@@ -2,7 +2,7 @@
 
 Arguments: the folder that holds `source` and the meshes, a refinement, and the steps to time.
 On several ranks, the same steps are also timed on one. Each core of a shared machine slows by a
-third or more for seconds at a time. So the two take turns, and every step is timed three times.
+third or more for seconds at a time. So the two take turns, and every step is timed six times.
 """
 
 import json
@@ -26,7 +26,7 @@ from joulefem.solvers.vawt.turbine import Turbine
 
 # The flow comes from a coarser mesh, and adapts to the new one over this angle.
 UNTIMED_DEGREES = 8
-STEPS_A_TURN, REPEATS = 12, 3
+STEPS_A_TURN, REPEATS = 12, 6
 WORLD = MPI.COMM_WORLD
 tally: Counter[str] = Counter()
 
@@ -88,7 +88,7 @@ def main() -> None:
     folder, refinement, turns = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3]) // STEPS_A_TURN
     ways = {"together": developed(folder, refinement, WORLD)}
     if WORLD.size > 1:
-        ways["alone"] = ways["copies"] = developed(folder, refinement, MPI.COMM_SELF)
+        ways["alone"] = developed(folder, refinement, MPI.COMM_SELF)
     watch(subdomain.Field, "update_ghosts", "exchanges")
     watch(subdomain.Subdomain, "total", "sums")
     watch(pressure._InterfaceSolver, "solve", "interface")

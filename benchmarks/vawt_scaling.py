@@ -43,13 +43,12 @@ def mesh(folder: Path, refinement: str) -> None:
 
 
 def by_ranks(folder: Path, counts: list[int]) -> bool:
-    """Separate one-rank copies show what the machine offers: its cores may share their cache.
+    """The target is for a quiet machine, for which each step's fastest time stands.
 
-    Ranks wait for the slowest core, so other load on the machine costs them more than it costs one
-    rank. The target is for a quiet machine, for which each step's fastest time stands.
+    Ranks wait for the slowest core, so other load costs them more than it costs one rank.
     """
     print_header(
-        *("ranks", "ms a step", "on one rank", "speed-up", "of separate copies"),
+        *("ranks", "ms a step", "on one rank", "speed-up"),
         *("mean ms a step", "on one rank", "speed-up"),
         *("GMRES iterations", "on one rank", "exchanges", "sums", "ms in both, with waiting"),
         "ms in the interface",
@@ -57,11 +56,11 @@ def by_ranks(folder: Path, counts: list[int]) -> bool:
     speed_up = {}
     for ranks in counts:
         measured = probe(folder, "1", CYCLE_STEPS, ranks)
-        run, alone, copies = (measured[way] for way in ("together", "alone", "copies"))
+        run, alone = measured["together"], measured["alone"]
         speed_up[ranks] = alone["fastest_s"] / run["fastest_s"]
         print_row(
             *(ranks, f"{1e3 * run['fastest_s']:.1f}", f"{1e3 * alone['fastest_s']:.1f}"),
-            *(f"{speed_up[ranks]:.2f}", f"{ranks * alone['fastest_s'] / copies['fastest_s']:.2f}"),
+            f"{speed_up[ranks]:.2f}",
             *(f"{1e3 * run['step_s']:.1f}", f"{1e3 * alone['step_s']:.1f}"),
             f"{alone['step_s'] / run['step_s']:.2f}",
             *(f"{run['iterations']:.1f}", f"{alone['iterations']:.1f}"),
@@ -75,7 +74,7 @@ def by_ranks(folder: Path, counts: list[int]) -> bool:
 def by_size(folder: Path) -> None:
     print_header("nodes", "ms a step", "µs a node", "GMRES iterations", "peak MB")
     for refinement in REFINEMENTS:
-        measured = probe(folder, refinement, 24)
+        measured = probe(folder, refinement, 12)
         run, nodes = measured["together"], measured["nodes"]
         print_row(
             *(nodes, f"{1e3 * run['fastest_s']:.0f}", f"{1e6 * run['fastest_s'] / nodes:.2f}"),
