@@ -104,6 +104,8 @@ class Flow:
         mesh, turning = self.subdomain.view, self.subdomain.turning
         levels = (self.state, self.previous, self.trend, self.doubt, self.history)
         call("extrapolate_flow", mesh, order, step, turn, turning, self.speed, *levels)
+        if self.solver.leaves_ripple:
+            self.state[:, 2] = self.previous[:, 2]
         self.state[self._walls, :2] = self.subdomain.mesh_velocity[self._walls]
 
     def correct(self, tolerance: float, caution: float = 0.0, same_matrix: bool = False) -> float:

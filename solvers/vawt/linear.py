@@ -18,10 +18,14 @@ from joulefem.solvers.vawt.subdomain import Subdomain
 
 type Singles = NDArray[np.float32]
 
-# An impulsive start takes up to about 40.
+# An impulsive start on a fine mesh needs this many.
 _MOST_ITERATIONS = 60
 # Cells below this share of the distance travelled in a step count as small in the projection.
 _REACH = 0.2
+# On very fine meshes the incomplete factors leave a ripple in the wall's pressure, which triples
+# the iterations. It fades only if their diagonal is raised more and no first guess continues it.
+_NODES_WITH_RIPPLE = 150_000
+_PRESSURE_SHIFT, _RIPPLE_SHIFT = 0.01, 0.15
 
 
 class CoupledSolver:
@@ -64,8 +68,11 @@ class CoupledSolver:
         divergence, wind, image = _singles(entries, 2), _singles(owned, 2), self._image.array
         place = np.zeros(len(subdomain.nodes), dtype=np.int32)
         row = _singles(int(np.diff(subdomain.row_start).max()) + 1, 3, 4)
+        self.leaves_ripple = len(subdomain.grid.points) > _NODES_WITH_RIPPLE
+        """Whether the pressure's error is too rough to be extrapolated in time."""
+        shift = _RIPPLE_SHIFT if self.leaves_ripple else _PRESSURE_SHIFT
         self.factor = bind(
-            "factor_incomplete", mesh, self.matrix, is_free, factors, divergence, place, row
+            "factor_incomplete", mesh, self.matrix, is_free, factors, divergence, place, row, shift
         )
         """Prepares the preconditioner for a new `matrix`."""
         self._narrow = bind("narrow", mesh, residual, state, pressure.wind_weight, image, wind)

@@ -2,6 +2,7 @@ import pytest
 from mpi4py import MPI
 
 from joulefem.base.job import scratch_job
+from joulefem.solvers.vawt import linear
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.solve import build_mesh
 from joulefem.solvers.vawt.turbine import Turbine
@@ -22,13 +23,18 @@ def peak_torque(case, grid):
     return max(torques[steps // 12 :])
 
 
-def test_the_default_tolerance_shifts_peak_torque_by_less_than_a_per_cent(case_with):
+def test_neither_tolerance_nor_preconditioner_shifts_peak_torque_by_a_per_cent(
+    case_with, monkeypatch
+):
     default, tight = (
         case_with(rotor={"blades": 1}, numerics={"resolution": "coarse"} | keys)
         for keys in ({}, {"tolerance": 3e-4})
     )
     grid = grid_of(default)
-    assert peak_torque(default, grid) == pytest.approx(peak_torque(tight, grid), rel=0.01)
+    expected = pytest.approx(peak_torque(tight, grid), rel=0.01)
+    assert peak_torque(default, grid) == expected
+    monkeypatch.setattr(linear, "_NODES_WITH_RIPPLE", 0)
+    assert peak_torque(default, grid) == expected
 
 
 def test_a_step_on_the_fine_mesh_leaves_no_more_error_than_its_solver_aims_at(case_with):

@@ -33,7 +33,7 @@ void narrow(const Mesh *mesh, const double (*residual)[3], const double (*state)
 
 /* Galerkin convection has positive couplings, on which plain ILU is unstable in thin cells. So the
    diagonal is raised by a share of their sum, and that of the pressure by a share of itself. */
-static const float MOMENTUM_SHIFT = 0.5, PRESSURE_SHIFT = 0.01;
+static const float MOMENTUM_SHIFT = 0.5;
 
 /* The sweeps wait for memory, so what they read has no spare lanes, and L lies apart from U.
    A fourth lane that is loaded or stored overlaps the next value, and is never used. */
@@ -49,7 +49,7 @@ static inline void pack(Packed *m, Block block) { store(m->u, block.u), store(m-
    On the way it copies out the parts of the matrix that the projection reads.
    `place` is zero before and after; `row` has room for the longest row and one more block. */
 void factor_incomplete(const Mesh *mesh, const Block *matrix, const float2 *is_free, const Factors *factors,
-                       float2 *divergence, int32_t *place, Block *row) {
+                       float2 *divergence, int32_t *place, Block *row, double pressure_shift) {
     const int32_t *column = mesh->column;
     Packed *lower = factors->lower, *upper = factors->upper;
     for (int64_t i = 0; i < mesh->owned; i++) {
@@ -66,7 +66,7 @@ void factor_incomplete(const Mesh *mesh, const Block *matrix, const float2 *is_f
         }
         entry[diagonal].u += (float4){MOMENTUM_SHIFT * excess * is_free[i][0]};
         entry[diagonal].v += (float4){0, MOMENTUM_SHIFT * excess * is_free[i][1]};
-        entry[diagonal].p *= (float4){1, 1, 1 + PRESSURE_SHIFT};
+        entry[diagonal].p *= (float4){1, 1, 1 + (float)pressure_shift};
         for (int32_t e = start; e < diagonal; e++) {
             const int32_t k = column[e];
             const Block left = entry[e];
