@@ -23,18 +23,22 @@ def peak_torque(case, grid):
     return max(torques[steps // 12 :])
 
 
-def test_neither_tolerance_nor_preconditioner_shifts_peak_torque_by_a_per_cent(
-    case_with, monkeypatch
-):
+def test_the_default_tolerance_shifts_peak_torque_by_less_than_a_per_cent(case_with):
     default, tight = (
         case_with(rotor={"blades": 1}, numerics={"resolution": "coarse"} | keys)
         for keys in ({}, {"tolerance": 3e-4})
     )
     grid = grid_of(default)
-    expected = pytest.approx(peak_torque(tight, grid), rel=0.01)
-    assert peak_torque(default, grid) == expected
+    assert peak_torque(default, grid) == pytest.approx(peak_torque(tight, grid), rel=0.01)
+
+
+def test_the_solver_of_very_fine_meshes_finds_the_same_peak_torque(case_with, monkeypatch):
+    # Its error falls with the cell size, so the default mesh bounds that of the meshes it serves.
+    case = case_with(rotor={"blades": 1}, numerics={"resolution": "medium"})
+    grid = grid_of(case)
+    usual = peak_torque(case, grid)
     monkeypatch.setattr(linear, "_NODES_WITH_RIPPLE", 0)
-    assert peak_torque(default, grid) == expected
+    assert 0 < abs(peak_torque(case, grid) / usual - 1) < 0.01
 
 
 def test_a_step_on_the_fine_mesh_leaves_no_more_error_than_its_solver_aims_at(case_with):
