@@ -9,7 +9,7 @@ import json
 import resource
 import sys
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -95,16 +95,15 @@ def main() -> None:
 
     totals: dict[str, Counter[str]] = {way: Counter() for way in ways}
     for _ in range(turns):
-        starts = {way: state(turbine) for way, turbine in ways.items()}
-        times = defaultdict(list)
-        for way in [*ways] * REPEATS:
+        for way, turbine in ways.items():
             meet()
-            if way != "alone" or WORLD.rank == 0:
-                total, each = timed(ways[way], starts[way])
-                totals[way] += total
-                times[way].append(each)
-        for way, repeats in times.items():
-            totals[way] += Counter(fastest_s=REPEATS * np.min(repeats, axis=0).sum())
+            if way == "alone" and WORLD.rank > 0:
+                continue
+            # The repeats follow each other, so that both cores stay awake as they do in a run.
+            start = state(turbine)
+            sums, times = zip(*(timed(turbine, start) for _ in range(REPEATS)), strict=True)
+            fastest = Counter(fastest_s=REPEATS * np.min(times, axis=0).sum())
+            totals[way] += sum(sums, fastest)
 
     if WORLD.rank == 0:
         steps = turns * STEPS_A_TURN * REPEATS
