@@ -30,8 +30,6 @@ STEPS_A_TURN, REPEATS = 12, 6
 WORLD = MPI.COMM_WORLD
 tally: Counter[str] = Counter()
 
-type State = tuple[int, dict[str, Any]]
-
 
 def watch(owner: type, method: str, name: str) -> None:
     original: Callable[..., Any] = getattr(owner, method)
@@ -57,7 +55,7 @@ def developed(folder: Path, refinement: str, comm: MPI.Intracomm) -> Turbine:
     return turbine
 
 
-def timed(turbine: Turbine, start: State) -> tuple[Counter[str], list[float]]:
+def timed(turbine: Turbine, start: tuple[int, Any]) -> tuple[Counter[str], list[float]]:
     """The totals of one turn from `start`, and the time of each of its steps."""
     turbine.integrator.restore(*start)
     tally.clear()
@@ -68,11 +66,6 @@ def timed(turbine: Turbine, start: State) -> tuple[Counter[str], list[float]]:
         marks.append(time.perf_counter())
     iterations = turbine.flow.solver.iterations - iterations
     return tally + Counter(step_s=marks[-1] - marks[0], iterations=iterations), list(np.diff(marks))
-
-
-def state(turbine: Turbine) -> State:
-    integrator = turbine.integrator
-    return integrator.steps, {name: array.copy() for name, array in integrator.levels().items()}
 
 
 def meet() -> None:
@@ -100,7 +93,7 @@ def main() -> None:
             if way == "alone" and WORLD.rank > 0:
                 continue
             # The repeats follow each other, so that both cores stay awake as they do in a run.
-            start = state(turbine)
+            start = turbine.integrator.saved()
             sums, times = zip(*(timed(turbine, start) for _ in range(REPEATS)), strict=True)
             fastest = Counter(fastest_s=REPEATS * np.min(times, axis=0).sum())
             totals[way] += sum(sums, fastest)

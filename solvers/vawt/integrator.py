@@ -96,6 +96,10 @@ class Integrator:
             }
         return arrays
 
+    def saved(self) -> tuple[int, dict[str, NDArray[Any]]]:
+        """A copy of the present state, as the arguments of `restore`."""
+        return self.steps, {name: array.copy() for name, array in self.levels().items()}
+
     def restore(self, steps: int, levels: Mapping[str, NDArray[Any]]) -> None:
         """Return to the state after `steps` steps, given its `levels`."""
         self.steps = steps

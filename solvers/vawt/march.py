@@ -103,11 +103,7 @@ class March:
         )
 
     def _copy_state(self) -> None:
-        integrator = self.turbine.integrator
-        self._copy = (
-            integrator.steps,
-            {name: array.copy() for name, array in integrator.levels().items()},
-        )
+        self._copy = self.turbine.integrator.saved()
 
     def _save(self) -> None:
         restart.save(restart.location(self.job, self._stage), self.turbine, self.history)
