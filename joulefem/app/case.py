@@ -57,6 +57,10 @@ class Case:
         idle = tuple(f"{key}." for key in self._idle_keys())
         return {key: value for key, value in keys if not f"{key}.".startswith(idle)}
 
+    def readings(self) -> list[str]:
+        """How each data file was read, for the log."""
+        return [f"read {written}: {len(f.content)} bytes" for written, f in self.files.items()]
+
     def cautions(self) -> list[str]:
         """A warning for each optional key that the case gives in vain."""
         given = {

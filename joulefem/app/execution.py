@@ -57,6 +57,8 @@ def execute(
     ):
         solver = MODELS[case.model].solver
         job.note(f"{'resuming' if resume else 'starting'} on {comm.size} rank(s)")
+        for text in case.readings():
+            job.note(text)
         for text in case.cautions():
             job.warn(text)
         on_root(comm, lambda: _mesh(case, job))

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from joulefem.base.solution import Solution, Value
-from joulefem.postprocess.battery import charging, pack_results
-from joulefem.postprocess.battery.series import ZERO_C, Steps, step_table, voltage_at
+from joulefem.postprocess.battery import charging, measurement, pack_results
+from joulefem.postprocess.battery.series import ZERO_C, Steps, step_table
 from joulefem.postprocess.run import Run
 
 LOSSES = {
@@ -75,8 +74,7 @@ RESULTS = {
     "plating_time_s": "How long the anode potential is below 0",
     **_IN_A_SECTION,
     **charging.RESULTS,
-    "measured_voltage_rmse_V": "RMS difference from the measurement, over its rows within the run",
-    "measured_voltage_max_error_V": "Greatest difference from the measurement, over the same rows",
+    **measurement.RESULTS,
     "step_N_duration_s": "Length of step N, counting on through the cycles",
     "step_N_end_reason": "Why step N ended",
 }
@@ -96,13 +94,13 @@ HEADLINE = (
 )
 STAND_INS = {"discharge_capacity_As": "charge_capacity_As", "discharge_energy_J": "charge_energy_J"}
 CURVES = (("timeseries", "time_s", "voltage_V"),)
+RESIDUALS = measurement.RESIDUALS
 NOTES = (
     "The model has no side reactions and does not age: its coulombic efficiency differs from 1 "
     "only because a cycle ends at another state of charge than it began.",
 )
 
 _HOTTEST_TRUSTED = 353.15
-_MOSTLY = 0.8
 _SHORTEST_RESOLVED = 1.0
 """In seconds: the particles' meshes are sized for diffusion over this long."""
 _CLOSED_WITHIN = 0.05
@@ -128,7 +126,7 @@ def analyse(run: Run) -> Solution:
     results |= _extremes(steps) | charging.charging_results(run, steps)
     solution = Solution(results, tables={"cycles": cycles}, warnings=_warnings(run, steps, results))
     if "measurement" in run.tables:
-        _compare(run, solution)
+        measurement.compare(run, solution)
     for number, duration, reason in zip(
         *(steps[n].tolist() for n in ("step", "duration_s", "end_reason")), strict=True
     ):
@@ -207,28 +205,3 @@ def _warnings(run: Run, steps: Steps, results: dict[str, Any]) -> list[str]:
             f"takes to within {_CLOSED_WITHIN:.0%}"
         )
     return warnings
-
-
-def measurement_errors(run: Run) -> NDArray[np.float64]:
-    """At each measured row; NaN where it lies outside the run."""
-    measured = run.tables["measurement"]
-    return np.asarray(voltage_at(run, measured["time_s"]) - measured["voltage_V"])
-
-
-RESIDUALS = {"measured_voltage_rmse_V": measurement_errors}
-
-
-def _compare(run: Run, solution: Solution) -> None:
-    measured, errors = run.tables["measurement"], measurement_errors(run)
-    errors = errors[~np.isnan(errors)]
-    if not len(errors):
-        solution.warnings.append("the measurement has no row within the run; count its time from 0")
-    elif len(errors) < _MOSTLY * (rows := len(measured["time_s"])):
-        solution.warnings.append(
-            f"only {len(errors)} of the measurement's {rows} rows lie within the run, and the "
-            "error against it is of those alone"
-        )
-    solution.results |= {
-        "measured_voltage_rmse_V": float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
-        "measured_voltage_max_error_V": float(np.abs(errors).max()) if len(errors) else None,
-    }

@@ -1,85 +1,21 @@
 """The keys of a battery case."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
-import numpy as np
-
 from joulefem.base import schema
-from joulefem.base.errors import suggest
 from joulefem.base.schema import CaseTable, Faults, Files, Table, parsed, quantity, rule
-from joulefem.base.tables import Array
 from joulefem.solvers.battery.bpx_cell import ParameterError, Section, build_cell, state_section
 from joulefem.solvers.battery.bpx_changes import ChangeError, apply_changes
 from joulefem.solvers.battery.bpx_file import SHIPPED, Document, read_bpx
 from joulefem.solvers.battery.case_charging import FastCharge, Supercapacitor, faults_in_charging
 from joulefem.solvers.battery.case_pack import Pack, faults_in_3d
+from joulefem.solvers.battery.case_protocol import faults_in_protocol, protocol_key
 from joulefem.solvers.battery.case_section import CrossSection, faults_in_section
 from joulefem.solvers.battery.case_thermal import Thermal
 from joulefem.solvers.battery.parameters import Cell, Conditions
-from joulefem.solvers.battery.protocol import Step, parse_step
-
-_LONGEST_RECORD_S, _GREATEST_VALUE = 1e11, 1e9
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    """A measured quantity at rising times."""
-
-    time: Array
-    value: Array
-    origin: float = 0.0
-    """What was taken off the file's times."""
-
-
-def _read_record(written: object, files: Files, column: str, may_repeat: bool) -> Record:
-    columns = files.read(written).columns("time_s", column)
-    time, values = columns["time_s"], columns[column]
-    if float(time.max()) - float(time.min()) > _LONGEST_RECORD_S:
-        raise ValueError(f"spans more than {_LONGEST_RECORD_S:g} s; give time_s in seconds")
-    if (peak := np.abs(values).max()) > _GREATEST_VALUE:
-        raise ValueError(f"has a {column} of {peak:g}, beyond any cell's; mend or remove that row")
-    gaps = np.diff(time)
-    if (is_wrong := gaps < 0 if may_repeat else gaps < 9e-10).any():
-        at = int(np.argmax(is_wrong))
-        remedy = "times must rise" + ("" if may_repeat else ", so give a jump a millisecond")
-        raise ValueError(f"has time_s = {time[at + 1]:g} after {time[at]:g}; {remedy}")
-    return Record(time, values)
-
-
-def _read_measurement(written: object, files: Files) -> Record:
-    return _read_record(written, files, "voltage_V", may_repeat=True)
-
-
-def _read_profiles(table: object, files: Files) -> dict[str, Record]:
-    if not isinstance(table, dict):
-        raise ValueError('is not a table; under [profiles], write NAME = "file.csv"')
-    profiles = {}
-    for name, written in table.items():
-        try:
-            record = _read_record(written, files, "current_A", may_repeat=False)
-            if len(record.time) < 2:
-                raise ValueError("has one row; give at least two")
-        except ValueError as error:
-            raise ValueError(f'has {name} = "{written}", which {error}') from None
-        profiles[name] = Record(record.time - record.time[0], record.value, record.time[0])
-    return profiles
-
-
-def _read_protocol(lines: object, _: Files) -> tuple[Step, ...]:
-    lines = [lines] if isinstance(lines, str) else lines
-    if not isinstance(lines, list) or not lines:
-        raise ValueError('is not a list of steps, such as ["Discharge at 1C until 3 V"]')
-    steps, faults = [], []
-    for line in lines:
-        try:
-            steps.append(parse_step(line))
-        except ValueError as error:
-            faults.append(f'has "{str(line)[:100]}", which {error}')
-    if faults:
-        raise ValueError("; and it ".join(faults))
-    return tuple(steps)
+from joulefem.solvers.battery.protocol import Step
+from joulefem.solvers.battery.records import Record, measurement_key, profiles_key
 
 
 def _read_changes(table: object, _: Files) -> dict[str, Any]:
@@ -113,12 +49,7 @@ class Case(CaseTable):
         accepts="JSON file, " + ", ".join(f'"{name}"' for name in SHIPPED),
         example="lg-m50",
     )
-    protocol: tuple[Step, ...] = parsed(
-        _read_protocol,
-        "What is done to the cell, step by step",
-        accepts="list of steps",
-        example=["Discharge at 1C until 3 V"],
-    )
+    protocol: tuple[Step, ...] = protocol_key()
     cycles: int = schema.integer("How often the protocol runs", default=1, ge=1, le=1_000_000)
     initial_soc: float | None = schema.number(
         "State of charge at the start; by default the file's, else 1",
@@ -133,19 +64,8 @@ class Case(CaseTable):
     initial_temperature: float | None = _temperature(
         "Of the cell, with [thermal]; by default the case's ambient temperature, else the file's"
     )
-    measurement: Record | None = parsed(
-        _read_measurement,
-        "A measured voltage to compare with",
-        accepts="CSV file with time_s, voltage_V",
-        example="measured.csv",
-        default=None,
-    )
-    profiles: dict[str, Record] = parsed(
-        _read_profiles,
-        'Currents for "Run NAME" steps, positive on discharge and linear between rows',
-        accepts="table of NAME = CSV file with time_s, current_A",
-        default={},
-    )
+    measurement: Record | None = measurement_key()
+    profiles: dict[str, Record] = profiles_key()
     bpx: dict[str, Any] = parsed(
         _read_changes,
         'Changes to the file\'s values, such as positive_electrode.thickness = "60 um"',
@@ -236,12 +156,8 @@ class Case(CaseTable):
             yield "parameters", f"does not suit this case: {error}, in the file or under [bpx]"
 
     @rule
-    def has_its_profiles(self) -> Faults:
-        for index, step in enumerate(self.protocol):
-            if step.verb == "run" and step.profile not in self.profiles:
-                remedy = f'add {step.profile} = "file.csv" under [profiles]'
-                remedy = suggest(step.profile, self.profiles) if self.profiles else remedy
-                yield f"protocol.{index}", f"names an unknown profile; {remedy}"
+    def can_follow_its_protocol(self) -> Faults:
+        yield from faults_in_protocol(self)
 
     @rule
     def can_leave_the_ambient_temperature(self) -> Faults:

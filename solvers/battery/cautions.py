@@ -7,11 +7,11 @@ import numpy as np
 from joulefem.solvers.battery.bpx_cell import unused_parameters
 from joulefem.solvers.battery.bpx_changes import key_of
 from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_charging import greatest_voltage
+from joulefem.solvers.battery.cautions_protocol import protocol_cautions
+from joulefem.solvers.battery.cautions_records import record_cautions
 from joulefem.solvers.battery.curves import Tabulated
 from joulefem.solvers.battery.parameters import Cell, Material
 
-_FAR_OUTSIDE_V = 1.0
 _TABLE_SLACK = 0.02
 _SALT_IN_MOL_L, _LITHIUM_IN_MOL_L = 10, 200
 """A concentration below these was probably not given per m³."""
@@ -30,8 +30,8 @@ def cautions(case: Case) -> Iterator[str]:
     yield from _of_layers(case.cell)
     yield from _of_concentrations(case.cell)
     yield from _of_changes(case)
-    yield from _of_protocol(case)
-    yield from _of_records(case)
+    yield from protocol_cautions(case)
+    yield from record_cautions(case)
 
 
 def _of_file(case: Case) -> Iterator[str]:
@@ -116,43 +116,3 @@ def _of_changes(case: Case) -> Iterator[str]:
             else:
                 continue
             yield f"bpx.{section}.{key} has no effect, since {reason}"
-
-
-def _of_protocol(case: Case) -> Iterator[str]:
-    lower, upper = case.cell.lower_cutoff, case.cell.upper_cutoff
-    for step in case.protocol:
-        held = step.load.value if step.load and step.verb == "hold" else lower
-        if not lower - _FAR_OUTSIDE_V < held < upper + _FAR_OUTSIDE_V:
-            yield (
-                f'"{step.text}" is far outside the cell\'s {lower:g} to {upper:g} V: it may be '
-                "slow to solve, and its current may flicker; compare with a finer resolution"
-            )
-        if step.has_charger and (highest := greatest_voltage(case, step)[0]) > upper:
-            yield (
-                f'"{step.text}" may take the cell to {highest:g} V, above its cut-off of '
-                f"{upper:g} V; the harm of overcharge is not modelled"
-            )
-    if case.supercapacitor and not any(step.is_from_bank for step in case.protocol):
-        yield '[supercapacitor] is not used; add the step "Charge from supercapacitor"'
-    if case.fast_charge and not any(step.is_fast for step in case.protocol):
-        yield '[fast_charge] is not used; add the step "Charge fast until 80 %"'
-
-
-def _of_records(case: Case) -> Iterator[str]:
-    if case.measurement:
-        groups, typical = case.pack.series if case.pack else 1, np.median(case.measurement.value)
-        lower, upper = groups * case.cell.lower_cutoff, groups * case.cell.upper_cutoff
-        if not lower - _FAR_OUTSIDE_V < typical < upper + _FAR_OUTSIDE_V:
-            yield (
-                f"the measured voltage is typically {typical:.4g} V, far outside the {lower:g} to "
-                f"{upper:g} V of the terminals; check the unit and sign of voltage_V"
-            )
-    used = {step.profile for step in case.protocol}
-    for name, profile in case.profiles.items():
-        if name not in used:
-            yield f'profiles.{name} is not used; add the step "Run {name}"'
-        elif case.measurement and profile.origin and case.measurement.time[0]:
-            yield (
-                f"profiles.{name} counts from its first row, time_s = {profile.origin:g}, but the "
-                "measurement counts from the start of the run; if they share a clock, start it at 0"
-            )

@@ -12,10 +12,10 @@ from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
 from joulefem.fem.stepping import Stalled, Stepper, Stride, Tolerances
 from joulefem.fem.stepping import Step as TimeStep
-from joulefem.solvers.battery.case import Record
 from joulefem.solvers.battery.charger import SLOTS, Charger
 from joulefem.solvers.battery.limits import Ending, FirstOf, Limit, soc_limit
 from joulefem.solvers.battery.protocol import Step
+from joulefem.solvers.battery.records import Record
 from joulefem.solvers.battery.system import SCALARS, CellSystem, Control
 from joulefem.solvers.battery.tolerances import cell_tolerances
 

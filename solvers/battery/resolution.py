@@ -8,11 +8,12 @@ import numpy as np
 
 from joulefem.base.tables import Array
 from joulefem.geometries import battery as geometry
-from joulefem.solvers.battery.case import Case, Record
+from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.case_charging import greatest_current
 from joulefem.solvers.battery.discretisation import particle_names
 from joulefem.solvers.battery.parameters import FARADAY, GAS_CONSTANT, Layer, Material
 from joulefem.solvers.battery.protocol import Step
+from joulefem.solvers.battery.records import Record
 
 DEGREE = 3
 RADIAL_DEGREE = 4

@@ -8,10 +8,11 @@ from joulefem.geometries.own.keys import Meshable
 from joulefem.geometries.own.mesh import MeshNeeds
 from joulefem.geometries.vawt import rotor as geometry
 from joulefem.solvers.vawt import case_real_rotor
+from joulefem.solvers.vawt.case_blade import Blade
+from joulefem.solvers.vawt.case_size import faults_in_size
 from joulefem.solvers.vawt.case_tables import (
     FEWEST_STEPS,
     Air,
-    Blade,
     Domain,
     Operation,
     Rotor,
@@ -23,7 +24,6 @@ from joulefem.solvers.vawt.own_mesh import mesh_faults, mesh_needs
 # For each resolution, the factors on every cell's size and on the time step.
 _RESOLUTIONS = {"coarse": (1.5, 2.0), "medium": (1.0, 1.0), "fine": (1 / 1.5, 1 / 1.5)}
 _COARSEST_BEFORE_STARTUP = 5.0  # times the cells of medium
-_NODES_OF_AIR, _NODES_OF_A_BLADE, _MOST_NODES = 9_000, 9_000, 3e6  # the first two at medium
 _SMALLEST_GAP = 0.05  # chords
 
 
@@ -69,16 +69,7 @@ class Case(CaseTable, Meshable):
 
     @rule
     def mesh_is_not_huge(self) -> Faults:
-        if self.mesh:
-            return
-        nodes = (_NODES_OF_AIR + _NODES_OF_A_BLADE * self.rotor.blades) / self.cell_size**2
-        if nodes > _MOST_NODES:
-            limit = f"above the limit of {_MOST_NODES:.0e}; lower it"
-            yield "numerics.refinement", f"asks for about {nodes:.1e} nodes, {limit}"
-        if box := self.domain:
-            longest = max(box.upstream, box.downstream, box.width)
-            if longest > 1000 * min(box.width, 10 * self.rotor.diameter):
-                yield "domain", "is over 1000 widths or 10 000 diameters across; check its units"
+        yield from faults_in_size(self)
 
     @rule
     def has_plausible_arms(self) -> Faults:

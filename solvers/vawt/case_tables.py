@@ -1,6 +1,5 @@
 """The tables of a turbine case, each with the checks that need no other table."""
 
-import math
 from typing import Any, ClassVar
 
 from joulefem.base.schema import (
@@ -14,32 +13,9 @@ from joulefem.base.schema import (
     quantity,
     rule,
 )
-from joulefem.geometries.vawt.section import (
-    NACA_NAME,
-    Section,
-    SectionError,
-    naca_section,
-    parse_section,
-)
 
-_DEFAULT_EDGE_RADIUS = 0.002  # chords
 _MOST_REVOLUTIONS = 1000
 FEWEST_STEPS = 36
-
-
-def _read_section(value: Any, files: Files) -> Section:
-    if not isinstance(value, str):
-        raise ValueError(
-            'is not text; give a name such as "NACA 0018", or a file such as "s1046.dat"'
-        )
-    if NACA_NAME.fullmatch(value.strip()):
-        return naca_section(value)
-    if value.strip().upper().startswith("NACA") and "." not in value:
-        raise ValueError(
-            'is not a four-digit name such as "NACA 0018"; give other sections as a .dat file'
-        )
-    file = files.read(value)
-    return parse_section(file.text(), file.name)
 
 
 def _read_revolutions(value: Any, _: Files) -> int | str:
@@ -61,53 +37,6 @@ class Rotor(Table):
     shaft_diameter: float = quantity(
         "m", "Diameter of a shaft that turns with the rotor; 0 for none", default="0 mm", ge=0
     )
-
-
-class Blade(Table):
-    airfoil: Section = parsed(
-        _read_section,
-        "The section. Its upper side faces away from the axis",
-        accepts="NACA four-digit name, or a Selig or Lednicer .dat file",
-        example="NACA 0018",
-    )
-    chord: float = quantity("m", "Chord", example="0.2 m", gt=0)
-    trailing_edge_radius: float | None = quantity(
-        "m",
-        "Radius of the arc that ends the section, tangent to both flanks; default 0.2 % of chord",
-        example="0.4 mm",
-        default=None,
-        gt=0,
-    )
-    mount_chord_fraction: float = number(
-        "The point of the chord, from the leading edge, that lies on the rotor's circle",
-        default=0.5,
-        ge=0,
-        le=1,
-    )
-    pitch: float = quantity(
-        "rad",
-        "Angle of the chord to the circle's tangent; positive turns the leading edge outwards",
-        default="0 deg",
-    )
-
-    @property
-    def edge_radius(self) -> float:
-        return self.trailing_edge_radius or _DEFAULT_EDGE_RADIUS * self.chord
-
-    @rule
-    def has_usable_section(self) -> Faults:
-        if self.edge_radius < 1e-4 * self.chord:
-            yield "trailing_edge_radius", "is too small to mesh; give 0.01 % of the chord or more"
-            return
-        try:
-            self.airfoil.rounded(self.edge_radius / self.chord)
-        except SectionError as error:
-            yield "trailing_edge_radius", str(error)
-
-    @rule
-    def heads_forwards(self) -> Faults:
-        if abs(self.pitch) > math.radians(45.001):
-            yield "pitch", "is out of range; it must be from -45 deg to 45 deg"
 
 
 class Air(Table):
