@@ -59,10 +59,10 @@ class Case:
 
     def readings(self) -> list[str]:
         """How each data file was read, for the log."""
-        return [f"read {written}: {len(f.content)} bytes" for written, f in self.files.items()]
+        return [note for _, table in tables_in(self.values) for note in table.notes()]
 
     def cautions(self) -> list[str]:
-        """A warning for each optional key that the case gives in vain."""
+        """The tables' own warnings, and one for each optional key that the case gives in vain."""
         given = {
             prefix + name
             for prefix, table in tables_in(self.values)
@@ -76,7 +76,7 @@ class Case:
         return [
             f"{', '.join(keys)} {'have' if keys[1:] else 'has'} no effect, {reason}"
             for reason, keys in by_reason.items()
-        ]
+        ] + [text for _, table in tables_in(self.values) for text in table.cautions()]
 
     def _idle_keys(self) -> dict[str, str]:
         return {

@@ -3,7 +3,7 @@
 import math
 import operator
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -88,6 +88,14 @@ class Table(BaseModel):
     def idle_keys(self) -> dict[str, str]:
         """The keys or tables below this one that have no effect here, each with a "since ..."."""
         return {}
+
+    def cautions(self) -> Iterable[str]:
+        """Warnings about this table's keys, for the run."""
+        return ()
+
+    def notes(self) -> Iterable[str]:
+        """What was made of this table's keys, for the log."""
+        return ()
 
 
 class CaseTable(Table):
