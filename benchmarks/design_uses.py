@@ -11,7 +11,8 @@ import numpy as np
 from harness import ROOT, options, print_header, print_row
 
 import joulefem
-from joulefem.base.tables import InputFile, read_table, write_table
+from joulefem.base.reading.file import InputFile
+from joulefem.base.tables import read_table, write_table
 from joulefem.base.units import split_quantity
 from joulefem.postprocess.optimization_report import Record
 

@@ -14,11 +14,13 @@ dependencies:
   - matplotlib-base
   - meshio
   - numpy
+  - openpyxl
   - pint
   - pvlib
   - pydantic
   - python-gmsh
   - pyvista
+  - pyyaml
   - rich
   - scipy
   - threadpoolctl

@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from joulefem.base.errors import InputError, SolverError
+from joulefem.base.reading.file import InputFile
 from joulefem.base.schema import Files
 from joulefem.base.system import environment_outside_mpi
-from joulefem.base.tables import Array, InputFile
+from joulefem.base.tables import Array
 from joulefem.geometries.own.mesh import Ints
 
 _GMSH_HEADER = re.compile(rb"\s*\$MeshFormat\s+([24])\S*\s+([01])\s")

@@ -5,11 +5,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from joulefem.base.tables import Array, InputFile
+from joulefem.base.reading.columns import read_columns
+from joulefem.base.reading.file import InputFile
+from joulefem.base.reading.quantities import Quantity
+from joulefem.base.reading.source import Source
+from joulefem.base.tables import Array
 from joulefem.base.text import ascii_number
 from joulefem.base.units import NUMBER
 
 MOST_LINES = 100_000
+_X, _Y = Quantity("x", "", "x"), Quantity("y", "", "y")
 _DECIMAL_COMMAS = re.compile(r"(?:[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$)){2,3}")
 
 
@@ -23,7 +28,8 @@ def read_coordinates(text: str) -> Array:
             with suppress(ValueError):  # it may be no more than a title above plain pairs
                 return _pairs(lines)
         if {"x", "y"} <= set(header):
-            return np.column_stack(list(file.columns("x", "y").values()))
+            reading = read_columns(Source(file), _X, _Y)
+            return np.column_stack([reading[_X], reading[_Y]])
     return _pairs(lines)
 
 

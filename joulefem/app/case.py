@@ -12,8 +12,8 @@ import tomli_w
 
 from joulefem.app.overrides import DEEPEST, apply_override, is_too_deep, parse_overrides
 from joulefem.base.errors import InputError
+from joulefem.base.reading.file import InputFile
 from joulefem.base.schema import CaseTable, Files, Table
-from joulefem.base.tables import InputFile
 from joulefem.base.validation import declaration, nested_schema, tables_in, validate
 from joulefem.models import find_model
 
@@ -33,6 +33,8 @@ class Case:
     document: dict[str, Any] = field(repr=False)
     files: dict[str, InputFile] = field(repr=False)
     folder: Path = field(repr=False)
+    file_notes: tuple[str, ...] = field(default=(), repr=False)
+    file_cautions: tuple[str, ...] = field(default=(), repr=False)
 
     def stored(self) -> dict[str, bytes]:
         """The content of case.toml and of the copies that it names, by path in a run folder."""
@@ -59,7 +61,10 @@ class Case:
 
     def readings(self) -> list[str]:
         """How each data file was read, for the log."""
-        return [note for _, table in tables_in(self.values) for note in table.notes()]
+        return [
+            *self.file_notes,
+            *(n for _, table in tables_in(self.values) for n in table.notes()),
+        ]
 
     def cautions(self) -> list[str]:
         """The tables' own warnings, and one for each optional key that the case gives in vain."""
@@ -73,10 +78,12 @@ class Case:
         for key, reason in self._idle_keys().items():
             if key in given:
                 by_reason.setdefault(reason, []).append(key)
-        return [
+        idle = [
             f"{', '.join(keys)} {'have' if keys[1:] else 'has'} no effect, {reason}"
             for reason, keys in by_reason.items()
-        ] + [text for _, table in tables_in(self.values) for text in table.cautions()]
+        ]
+        own = [text for _, table in tables_in(self.values) for text in table.cautions()]
+        return [*self.file_cautions, *idle, *own]
 
     def _idle_keys(self) -> dict[str, str]:
         return {
@@ -124,7 +131,8 @@ def read_case(
         faults.append(str(error))
     if faults:
         raise InputError("\n".join(faults))
-    return Case(path.stem, model.name, values, document, files.read_so_far, path.parent.absolute())
+    folder, remarks = path.parent.absolute(), (tuple(files.notes), tuple(files.cautions))
+    return Case(path.stem, model.name, values, document, files.read_so_far, folder, *remarks)
 
 
 def is_whole_number(path: Path, key: str) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from joulefem.base.errors import suggest
-from joulefem.base.tables import InputFile
+from joulefem.base.reading.file import InputFile
 from joulefem.base.units import UnitError, kind_of, to_si
 
 REQUIRED: Any = ...
@@ -32,6 +32,15 @@ class Files:
 
     folder: Path = Path()
     read_so_far: dict[str, InputFile] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """How each was read, for the log."""
+    cautions: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        self.notes += [text] * (text not in self.notes)
+
+    def caution(self, *texts: str) -> None:
+        self.cautions += [text for text in texts if text not in self.cautions]
 
     def read(
         self, written: object, beside: Callable[[InputFile], list[str]] = lambda file: []

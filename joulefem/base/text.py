@@ -11,6 +11,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CHINESE_HEADINGS = ("时间", "电压")  # time and voltage, as Neware and Landt head their columns
 _AS_ASCII = {0x2212: "-", 0x2013: "-"} | {
     wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)
 }
@@ -37,6 +38,9 @@ def decoded(content: bytes) -> str | None:
     if re.search(rb"[\x81-\xfc]\\", content) and re.search(rb"[\x81-\xfc]{3}", content):
         with suppress(UnicodeDecodeError):
             return content.decode("cp932")
+    if any(word.encode("gb18030") in content[:100_000] for word in _CHINESE_HEADINGS):
+        with suppress(UnicodeDecodeError):
+            return content.decode("gb18030")
     return content.decode("utf-8-sig", "joulefem.cp1252")
 
 

@@ -67,6 +67,8 @@ def as_written(value: Any) -> str:
 
 def _sentence(location: Location, value: Any, problem: str) -> str:
     key = ".".join(map(str, location))
+    if isinstance(value, dict) and isinstance(value.get("file"), str):
+        return f"{key} with file = {as_written(value['file'])} {problem}"
     if value is None or isinstance(value, dict | list):
         return f"{key} {problem}".strip()
     shown = as_written(value)

@@ -12,7 +12,9 @@ import numpy as np
 
 from joulefem.app.overrides import parse_overrides, parse_value
 from joulefem.base.errors import InputError
-from joulefem.base.tables import Array, InputFile
+from joulefem.base.reading.file import InputFile
+from joulefem.base.reading.records import read_records
+from joulefem.base.tables import Array
 from joulefem.base.units import NUMBER, UnitError, split_quantity, to_si
 
 Row = dict[str, Any]
@@ -159,7 +161,7 @@ def _latin_hypercube(spans: dict[str, Span], samples: int, seed: int) -> list[Ro
 
 def _table_rows(path: Path) -> list[Row]:
     try:
-        rows = InputFile.read(path).records(MOST_CASES)
+        rows, comments = read_records(InputFile.read(path), MOST_CASES)
     except ValueError as error:
         raise InputError(f"{path} {error}") from None
     # A model's keys are in lower case; a name of the user's own, further along, need not be.

@@ -11,7 +11,7 @@ from joulefem.app.case import Case, read_case
 from joulefem.base.errors import InputError
 from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
-from joulefem.base.tables import InputFile
+from joulefem.base.reading.file import InputFile
 from joulefem.batch.plan import Row, refuse_set_and_varied
 
 FORMAT_VERSION = 1

@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from joulefem.base.errors import suggest
+from joulefem.base.reading.file import InputFile
 from joulefem.base.schema import Files
-from joulefem.base.tables import InputFile
 
 Document = dict[str, Any]
 """A BPX file's content, in the layout of version 1."""

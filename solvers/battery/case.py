@@ -1,5 +1,6 @@
 """The keys of a battery case."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -116,6 +117,15 @@ class Case(CaseTable):
         # A 3D cell's cooled area is its mesh's.
         area = body.number("External surface area [m2]") if cooling and not self.is_3d else 0.0
         return Conditions(soc, start, ambient, heat_capacity, cooling * area)
+
+    @cached_property
+    def measured(self) -> Record | None:
+        """On the run's clock: a record that drives the run from its start is its own measure."""
+        first = self.profiles.get(self.protocol[0].profile)
+        if self.measurement and first and first.shares_file_with(self.measurement):
+            time = self.measurement.time - first.origin
+            return replace(self.measurement, time=time, origin=first.origin)
+        return self.measurement
 
     @property
     def is_3d(self) -> bool:

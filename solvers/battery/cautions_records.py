@@ -6,6 +6,8 @@ import numpy as np
 
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.cautions_protocol import FAR_OUTSIDE_V
+from joulefem.solvers.battery.record_sign import Verdict, by_voltage
+from joulefem.solvers.battery.records import Record
 
 
 def record_cautions(case: Case) -> Iterator[str]:
@@ -21,8 +23,24 @@ def record_cautions(case: Case) -> Iterator[str]:
     for name, profile in case.profiles.items():
         if name not in used:
             yield f'profiles.{name} is not used; add the step "Run {name}"'
-        elif case.measurement and profile.origin and case.measurement.time[0]:
-            yield (
-                f"profiles.{name} counts from its first row, time_s = {profile.origin:g}, but the "
-                "measurement counts from the start of the run; if they share a clock, start it at 0"
-            )
+        elif (measured := case.measured) and not measured.origin:
+            if profile.origin and measured.time[0]:
+                yield (
+                    f"profiles.{name} counts from its first row, time_s = {profile.origin:g}, but "
+                    "the measurement counts from the start of the run; if they share a clock, "
+                    "start it at 0"
+                )
+            elif name == case.protocol[0].profile and _has_other_sign(profile, measured):
+                yield (
+                    f"the measured voltage rises where profiles.{name} discharges, so its sign "
+                    f"seems to be the other one; if so, write {name} = {profile.other_sign()}"
+                )
+
+
+def _has_other_sign(profile: Record, measured: Record) -> bool:
+    is_within = (measured.time >= 0) & (measured.time <= profile.time[-1])
+    if not profile.is_sign_assumed or is_within.sum() < 3:
+        return False
+    time, voltage = measured.time[is_within], measured.value[is_within]
+    verdict = by_voltage(time, np.interp(time, profile.time, profile.value), voltage)
+    return verdict == Verdict(-1)

@@ -43,8 +43,8 @@ def prepare(case: Case, mesh: Path, saved: Arrays | None = None) -> Cycler:
 def solve(case: Case, job: Job) -> Solution:
     for caution in cautions(case):
         job.warn(caution)
-    if case.measurement:
-        measured = {"time_s": case.measurement.time, "voltage_V": case.measurement.value}
+    if case.measured:
+        measured = {"time_s": case.measured.time, "voltage_V": case.measured.value}
         job.write_table("measurement", measured)
     if case.section:
         from joulefem.solvers.battery.section.run import solve_section  # only it needs PETSc

@@ -24,7 +24,7 @@ from joulefem.solvers.pv.case_cell import Contact, Fingers, Layer, Properties
 from joulefem.solvers.pv.case_light import Generation, Light, Water
 from joulefem.solvers.pv.case_thermal import Thermal
 from joulefem.solvers.pv.materials import MATERIALS, PHOTON_ENERGY, Material, Mobility
-from joulefem.solvers.pv.measurement import CURRENT_COLUMNS, Measurement, read_measurement
+from joulefem.solvers.pv.measurement import Measurement, read_measurement
 
 _MOST_LAYERS = 100
 _MOST_HEATED_CELLS = 150
@@ -80,7 +80,7 @@ class Case(CaseTable):
     measurement: Measurement | None = parsed(
         read_measurement,
         "An I-V curve to compare with; a current in A or mA is that of [module]",
-        accepts=f"CSV file with voltage_V and one of {', '.join(CURRENT_COLUMNS)}",
+        accepts="data file with voltage, and current or current density",
         example="iv.csv",
         default=None,
     )

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from joulefem.base.reading.columns import read_columns
+from joulefem.base.reading.quantities import CURRENT, VOLTAGE, Quantity
+from joulefem.base.reading.source import read_source
 from joulefem.base.schema import Files
 from joulefem.base.tables import Array
 
-_TO_SI = {"current_density_A_m2": 1.0, "current_density_mA_cm2": 10.0}
-_OF_MODULE = {"current_A": 1.0, "current_mA": 1e-3}
-CURRENT_COLUMNS = (*_TO_SI, *_OF_MODULE)
+CURRENT_DENSITY = Quantity("current_density_A_m2", "A/m^2", "currentdensity|j|jtot current|i")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,15 @@ class Measurement:
 
 
 def read_measurement(written: Any, files: Files) -> Measurement:
-    columns = files.read(written).columns("voltage_V", one_of=CURRENT_COLUMNS)
-    voltage = columns.pop("voltage_V")
-    ((name, current),) = columns.items()
-    if not np.ptp(voltage):
+    reading = read_columns(read_source(written, files), VOLTAGE, [CURRENT_DENSITY, CURRENT])
+    of_module = CURRENT in reading
+    if not np.ptp(reading[VOLTAGE]):
         raise ValueError("has one voltage only; give a curve")
-    order = np.argsort(voltage, kind="stable")
-    voltage, current = voltage[order], current[order] * (_TO_SI | _OF_MODULE)[name]
+    order = np.argsort(reading[VOLTAGE], kind="stable")
+    voltage = reading[VOLTAGE][order]
+    current = reading[CURRENT if of_module else CURRENT_DENSITY][order]
     # A source meter counts the current into the cell, which rises with the voltage.
     rises = np.dot(voltage - voltage.mean(), current - current.mean()) > 0
-    return Measurement(voltage, -current if rises else current, name in _OF_MODULE)
+    files.note(reading.note(f"delivered current is {'negative' if rises else 'positive'}"))
+    files.caution(*reading.assumptions(reading.columns))
+    return Measurement(voltage, -current if rises else current, of_module)

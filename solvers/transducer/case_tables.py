@@ -15,6 +15,7 @@ from joulefem.base.schema import (
     quantity,
     rule,
 )
+from joulefem.solvers.transducer.bh_file import read_bh_curve
 from joulefem.solvers.transducer.materials import REMANENCE_BY_GRADE, BHCurve, awg_diameter
 
 _SHAPE_KEYS = {
@@ -124,9 +125,9 @@ class BackPlate(Table):
         "Of linear steel; give this or bh_curve", default=None, ge=1, le=1e6
     )
     bh_curve: BHCurve | None = parsed(
-        lambda value, files: BHCurve.from_file(files.read(value)),
+        read_bh_curve,
         "Of saturating steel",
-        accepts="CSV file with `field_strength_A_m` and `flux_density_T`",
+        accepts="data file with H and B, or a Pyleecan material",
         default=None,
     )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from joulefem.base.tables import Array, InputFile
+from joulefem.base.tables import Array
 
 MU_0 = 1.25663706127e-6  # H/m, CODATA 2022
 
@@ -35,8 +35,7 @@ class BHCurve:
     flux_density: Array
 
     @classmethod
-    def from_file(cls, file: InputFile) -> "BHCurve":
-        h, b = file.columns("field_strength_A_m", "flux_density_T").values()
+    def from_rows(cls, h: Array, b: Array) -> "BHCurve":
         if h[0] > 0:
             h, b = np.append(0.0, h), np.append(0.0, b)
         if h[0] != 0 or b[0] != 0 or len(h) < 2:

@@ -5,12 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joulefem.base.reading.columns import read_columns
+from joulefem.base.reading.quantities import TIME, Quantity
+from joulefem.base.reading.source import Source, read_source
+from joulefem.base.reading.times import told_apart
 from joulefem.base.schema import Files, read_quantity
 from joulefem.base.tables import Array
-from joulefem.base.units import NUMBER, has_unit_of, to_si
+from joulefem.base.units import NUMBER, has_unit_of
 
-_SHAFT_COLUMNS = {"speed_rpm": "rpm", "speed_rad_s": "rad/s"}
-_ROAD_COLUMNS = {"speed_km_h": "km/h", "speed_m_s": "m/s", "speed_mph": "mph"}
+SHAFT_SPEED = Quantity(
+    "speed_rad_s",
+    "rad/s",
+    "(shaft|rotor|rotational|angular|wheel)?(speed|velocity)|omega|rpm|drehzahl",
+    implied_units={"rpm": "rpm"},
+)
+ROAD_SPEED = Quantity(
+    "speed_m_s",
+    "m/s",
+    "(road|vehicle|target|ground)?(speed|velocity)|cycmps|mps|mph|kph|kmh|geschwindigkeit v",
+    implied_units={"cycmps": "m/s", "mps": "m/s", "mph": "mph", "kph": "km/h", "kmh": "km/h"},
+)
 _FASTEST = 1e5
 
 
@@ -33,16 +47,22 @@ def read_speed(value: object, files: Files) -> Speed:
         unit = "m/s" if on_road else "rad/s"
         magnitude = read_quantity(value, unit, "225 rpm", ge=1e-6, le=_FASTEST)
         return Speed(np.array([magnitude]), on_road)
-    units = _SHAFT_COLUMNS | _ROAD_COLUMNS
-    columns = files.read(value).columns("time_s", one_of=list(units))
-    times = columns.pop("time_s")
-    ((name, speeds),) = columns.items()
-    on_road = name in _ROAD_COLUMNS
-    speeds = speeds * to_si(f"1 {units[name]}", "m/s" if on_road else "rad/s")
-    if len(times) < 2:
-        raise ValueError("has one row; a ride needs at least two")
-    if (back := np.flatnonzero(np.diff(times) <= 0)).size:
-        raise ValueError(f"does not move on after time_s = {times[back[0]]:g}; times must increase")
+    return _read_ride(read_source(value, files), files)
+
+
+def _read_ride(source: Source, files: Files) -> Speed:
+    reading = read_columns(source, TIME, [ROAD_SPEED, SHAFT_SPEED], only_one=True)
+    on_road = ROAD_SPEED in reading
+    times, speeds = reading[TIME], reading[ROAD_SPEED if on_road else SHAFT_SPEED]
+    files.note(reading.note())
+    files.caution(*reading.assumptions([TIME]))
+    if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        raise ValueError(
+            f"goes back after time_s = {times[back[0]]:g}, in line {reading.lines[back[0] + 1]}; "
+            "times must increase"
+        )
+    if not np.ptp(times):
+        raise ValueError("has one time only; a ride needs at least two")
     if speeds.min() < 0 or not 1e-6 <= speeds.max() <= _FASTEST:
         raise ValueError("needs speeds that are not negative, not all zero, and below 1e5 in SI")
-    return Speed(speeds, on_road, times)
+    return Speed(speeds, on_road, told_apart(times))

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator
 import joulefem
 from joulefem.app.case import read_toml
 from joulefem.app.overrides import apply_override, parse_overrides
-from joulefem.base.tables import InputFile
+from joulefem.base.reading.file import InputFile
 from joulefem.base.validation import declaration, nested_schema
 from joulefem.geometries.vawt.coordinates import read_coordinates
 from joulefem.geometries.vawt.section import SectionError, parse_section

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joulefem.base.tables import InputFile, read_table, write_table
+from joulefem.base.reading.file import InputFile
+from joulefem.base.tables import read_table, write_table
 
 
 def columns(text, encoding="utf-8"):

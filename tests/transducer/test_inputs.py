@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import joulefem
-from joulefem.base.tables import InputFile
+from joulefem.base.reading.file import InputFile
 from joulefem.solvers.transducer.materials import MU_0, REMANENCE_BY_GRADE, BHCurve, awg_diameter
 
 PLATE = {"inner_radius": "119 mm", "outer_radius": "153 mm", "thickness": "1 mm"}
