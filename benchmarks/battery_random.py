@@ -98,7 +98,7 @@ def faults_of(case: dict[str, Any], endings: collections.Counter[str]) -> tuple[
             + (" (passed from the start)" if reason.endswith("limit") and not duration else "")
         ] += 1
         cutoff = values.cell.upper_cutoff if step.verb == "charge" else values.cell.lower_cutoff
-        limit = step.limit.in_si(values.cell.one_c) if step.limit else cutoff
+        limit = step.until[0].level.in_si(values.cell.one_c) if step.until else cutoff
         reached = {
             "voltage limit": steps["final_voltage_V"][index] / limit,
             "current limit": abs(steps["final_current_A"][index]) / limit,

@@ -171,6 +171,7 @@ def _extremes(steps: Steps) -> dict[str, Value]:
 def _warnings(run: Run, steps: Steps, results: dict[str, Any]) -> list[str]:
     warnings = charging.charging_warnings(run, steps)
     gave_out = steps["end_reason"] == "load cannot be sustained"
+    waited = steps["end_reason"] == "no limit within 24 hours"
     was_skipped = (steps["duration_s"] == 0) & ~gave_out
     was_brief = (steps["duration_s"] > 0) & (steps["duration_s"] < 0.999 * _SHORTEST_RESOLVED)
     unresolved = (
@@ -180,6 +181,7 @@ def _warnings(run: Run, steps: Steps, results: dict[str, Any]) -> list[str]:
     for chosen, what, advice in (
         (gave_out, "ended because the cell could not sustain its load", ""),
         (was_skipped, "lasted 0 s, being past its limit from the start", ""),
+        (waited, "was ended after 24 hours, since its limit did not come", '; add "for ..." to it'),
         (was_brief, f"lasted less than {_SHORTEST_RESOLVED:g} s", unresolved),
     ):
         if chosen.any():

@@ -127,6 +127,10 @@ class Case(CaseTable):
             return replace(self.measurement, time=time, origin=first.origin)
         return self.measurement
 
+    @cached_property
+    def distinct_steps(self) -> tuple[Step, ...]:
+        return tuple(dict.fromkeys(self.protocol))
+
     @property
     def is_3d(self) -> bool:
         return self.thermal is not None and self.thermal.is_3d

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from joulefem.base import schema
 from joulefem.base.schema import Faults, Table, parsed, quantity, rule
-from joulefem.solvers.battery.protocol import Amount, Step, parse_current
+from joulefem.solvers.battery.amounts import Amount, parse_current
+from joulefem.solvers.battery.protocol import Step
 
 if TYPE_CHECKING:
     from joulefem.solvers.battery.case import Case
@@ -89,15 +90,15 @@ def greatest_voltage(case: "Case", step: Step) -> tuple[float, bool]:
     tables = _tables_of(case, step)
     voltage = min(table.max_voltage or case.cell.upper_cutoff for table in tables)
     is_direct = any(isinstance(t, Supercapacitor) and t.link == "direct" for t in tables)
-    if step.limit and step.limit.unit == "V" and (is_direct or step.limit.value <= voltage):
-        return step.limit.value, True
+    if (limit := step.limit_in("V")) and (is_direct or limit.value <= voltage):
+        return limit.value, True
     return voltage, is_direct
 
 
 def faults_in_charging(case: "Case") -> Faults:
     bank, fast = case.supercapacitor, case.fast_charge
-    for index, step in enumerate(case.protocol):
-        key = f"protocol.{index}"
+    for step in case.distinct_steps:
+        key = f"protocol.{step.place}"
         if step.is_from_bank and bank is None:
             keys = "capacitance, resistance, initial_voltage and link"
             yield key, f"has no source; add [supercapacitor] with {keys}"

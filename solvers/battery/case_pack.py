@@ -68,10 +68,10 @@ def faults_in_3d(case: "Case") -> Faults:
         return
     if case.pack and case.pack.initial_socs and case.initial_soc is not None:
         yield "initial_soc", "and pack.initial_socs both set the start; keep one"
-    for index, step in enumerate(case.protocol if case.pack else ()):
+    for step in case.distinct_steps if case.pack else ():
         if step.has_charger:
             remedy = 'give it a load, as in "Charge at 1C until 4.2 V", or remove [pack]'
-            yield f"protocol.{index}", f"is for a single cell; {remedy}"
+            yield f"protocol.{step.place}", f"is for a single cell; {remedy}"
     try:
         whole = case.conditions.heat_capacity
     except ValueError:
@@ -84,8 +84,8 @@ def faults_in_3d(case: "Case") -> Faults:
 
 def _voltages_of_whole_pack(case: "Case", series: int) -> Faults:
     """Taken for a cell's, the 8.4 V of two groups would be an overcharge that nothing stops."""
-    for index, step in enumerate(case.protocol):
-        for amount in filter(None, (step.load, step.limit)):
+    for step in case.distinct_steps:
+        for amount in filter(None, (step.load, *(until.level for until in step.until))):
             if amount.unit == "V" and amount.value > case.cell.upper_cutoff + _OVERCHARGE_V:
                 remedy = f"a step's volts are one cell's, so give {amount.value / series:.4g} V"
-                yield f"protocol.{index}", f"seems to give the whole pack's voltage; {remedy}"
+                yield f"protocol.{step.place}", f"seems to give the whole pack's voltage; {remedy}"

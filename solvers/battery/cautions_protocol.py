@@ -10,7 +10,9 @@ FAR_OUTSIDE_V = 1.0
 
 def protocol_cautions(case: Case) -> Iterator[str]:
     lower, upper = case.cell.lower_cutoff, case.cell.upper_cutoff
-    for step in case.protocol:
+    for step in case.distinct_steps:
+        if step.caution:
+            yield f'"{step.text}" {step.caution}'
         held = step.load.value if step.load and step.verb == "hold" else lower
         if not lower - FAR_OUTSIDE_V < held < upper + FAR_OUTSIDE_V:
             yield (

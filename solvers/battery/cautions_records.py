@@ -37,6 +37,16 @@ def record_cautions(case: Case) -> Iterator[str]:
                 )
 
 
+def overcharge_warning(name: str, profile: Record, peak: float, cutoff: float) -> str:
+    warning = (
+        f"profiles.{name} takes the voltage to {peak:.4g} V, above the cut-off of {cutoff:g} V, "
+        'and the harm of overcharge is not modelled; start less full, or end the step with "until >"'
+    )
+    if profile.is_sign_assumed:
+        warning += f"; if its sign is the other one, write {name} = {profile.other_sign()}"
+    return warning
+
+
 def _has_other_sign(profile: Record, measured: Record) -> bool:
     is_within = (measured.time >= 0) & (measured.time <= profile.time[-1])
     if not profile.is_sign_assumed or is_within.sum() < 3:

@@ -75,8 +75,8 @@ class Charger:
     def limits(self, step: Step) -> list[Limit]:
         allowed, one_c = self._allowed, self._one_c
         least = min(_LAST_RATE * one_c, allowed.current / 2)
-        if step.limit and step.limit.unit != "V":
-            least = step.limit.in_si(one_c)
+        if given := step.limit_in("A", "C"):
+            least = given.in_si(one_c)
         within = 1e-5 * least + 4 * PRECISION * one_c
         limits = [Limit(_RESERVE, least, math.inf, within, Ending.CURRENT, Ending.CURRENT)]
         if allowed.stops:
@@ -95,7 +95,7 @@ class Charger:
     def details(self) -> dict[str, Any]:
         """For the analysis and the figures."""
         case, fast = self._case, self._case.fast_charge
-        filling = (step for step in case.protocol if step.is_fast and step.limit is None)
+        filling = (s for s in case.protocol if s.is_fast and not s.limit_in("V", "A", "C"))
         return {
             "full_voltages_V": {step.text: greatest_voltage(case, step)[0] for step in filling},
             "plating_margin_V": fast.plating_margin if fast else None,

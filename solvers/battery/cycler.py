@@ -13,23 +13,26 @@ from joulefem.base.tables import Array
 from joulefem.fem.stepping import Stalled, Stepper, Stride, Tolerances
 from joulefem.fem.stepping import Step as TimeStep
 from joulefem.solvers.battery.charger import SLOTS, Charger
-from joulefem.solvers.battery.limits import Ending, FirstOf, Limit, soc_limit
+from joulefem.solvers.battery.limits import RUNAWAY_V, Ending, FirstOf, Limit, StepLimits
+from joulefem.solvers.battery.loads import (
+    FOR_EVER,
+    INSTANT,
+    Load,
+    Stretches,
+    profile_load,
+    steady_load,
+)
 from joulefem.solvers.battery.protocol import Step
 from joulefem.solvers.battery.records import Record
 from joulefem.solvers.battery.system import SCALARS, CellSystem, Control
 from joulefem.solvers.battery.tolerances import cell_tolerances
 
-INSTANT = 1e-6
-"""A new load is switched on by one implicit Euler step of this many seconds."""
 ROW = ("time", *SCALARS)
 
 _CHARGE = ROW.index("charge")
-_ROWS_A_LEG = 2000
 _FIRST_STEP = 0.003
-_FOR_EVER = 1e12
 _LAST_GASPS = (1e-3, 0.1, 1e-5, 1e-2)
 _PRECISE = 3e-4
-_RUNAWAY_V = 2.0
 _NO_SALT = 1e-3
 _MOST_STALLS_AT_A_JUMP = 6
 _STAGE_ITERATIONS, _SWITCH_ITERATIONS = 12, 200
@@ -55,19 +58,6 @@ class Leg:
         return self.rows[:, ROW.index(name)]
 
 
-@dataclass
-class _Load:
-    """Linear in time from `start` on."""
-
-    control: Control
-    value: float
-    slope: float = 0.0
-    start: float = 0.0
-
-    def at(self, time: float) -> float:
-        return self.value + self.slope * (time - self.start)
-
-
 class Pause(NamedTuple):
     """How a leg that was cut short goes on."""
 
@@ -90,15 +80,20 @@ class Cycler:
         """Without it, a step goes on by switching its load on again."""
         self._newton_tolerance = 0.02 * math.sqrt(looseness)
         self._tolerances = self._time_tolerances()
-        self._load = _Load(Control.CURRENT, 0.0)
+        self._load = Load(Control.CURRENT, 0.0)
         self._limit: Limit | FirstOf | None = None
         self._charging: Charger | None = None
         self._stalls: list[float] = []
 
     def run(
-        self, step: Step, state: Array, start: float = 0.0, snapshot_every: float = math.inf
+        self,
+        step: Step,
+        state: Array,
+        start: float = 0.0,
+        snapshot_every: float = math.inf,
+        passed: float = 0.0,
     ) -> Leg:
-        """From `start` seconds into the step, with a snapshot after each such amount of charge."""
+        """From `start` seconds and `passed` As into the step, with a snapshot every so many As."""
         stretches, ending = self._stretches(step, start)
         self._load = stretches[0][0]
         pause, self.pause = self.pause, None
@@ -116,7 +111,9 @@ class Cycler:
         if pause:
             stepper.stride, last_charge = pause
         rows = [self._row(start, stepper.state)]
-        limit = self._limit = self._limits_of(step, stepper.state)
+        passed += loaded.item(self.system.at["charge"]) - state.item(self.system.at["charge"])
+        limits = self._limits_of(step, stepper.state, passed)
+        limit = self._limit = FirstOf(limits) if limits[1:] else next(iter(limits), None)
         if limit and not pause and limit.margin(loaded) <= 2 * limit.within:
             return self._leg(state, rows, limit.ending(loaded))
 
@@ -140,7 +137,7 @@ class Cycler:
                 ending = limit.ending(stepper.state)
         except Stalled as stall:
             ending = self._after_stall(step, stepper, stall)
-        if stepper.time >= _FOR_EVER:
+        if stepper.time >= FOR_EVER:
             raise SolverError(f'"{step.text}" never reaches its limit; add "for ..." to it')
         leg = self._leg(stepper.state.copy() if len(rows) > 1 else state, rows, ending)
         leg.snapshots, leg.lead = snapshots, lead
@@ -158,7 +155,7 @@ class Cycler:
         return Ending.UNSUSTAINABLE
 
     def _time_steps(
-        self, step: Step, stepper: Stepper, stretches: list[tuple[_Load, float]]
+        self, step: Step, stepper: Stepper, stretches: Stretches
     ) -> Iterator[tuple[TimeStep, bool]]:
         """Each, and whether it is the last."""
         limit, end = self._limit, stretches[-1][1]
@@ -187,55 +184,15 @@ class Cycler:
             leg.charger = dict(zip(SLOTS, own.T, strict=True))
         return leg
 
-    def _stretches(
-        self, step: Step, start: float
-    ) -> tuple[list[tuple[_Load, float]], Ending | None]:
-        """Each load with the time until which it holds, and what it means to reach the last."""
-        if step.has_charger:
-            return [(_Load(Control.CHARGER, 0.0), min(step.duration, _FOR_EVER))], Ending.TIME
-        if step.verb != "run":
-            value = step.load.in_si(self.system.cell.one_c) if step.load else 0.0
-            unit = step.load.unit if step.load else "A"
-            control = {"V": Control.VOLTAGE, "W": Control.POWER}.get(unit, Control.CURRENT)
-            load = _Load(control, -value if step.verb == "charge" else value)
-            return [(load, min(step.duration, _FOR_EVER))], Ending.TIME
-        profile = self._profiles[step.profile]
-        first = int(np.searchsorted(profile.time, start, side="right")) - 1
-        last = first - first % _ROWS_A_LEG + _ROWS_A_LEG
-        last = min(last, int(np.searchsorted(profile.time, step.duration)))
-        times, currents = profile.time[first : last + 1], profile.value[first : last + 1]
-        slopes = np.diff(currents) / np.diff(times)
-        ends = np.minimum(times[1:], step.duration)
-        table = np.column_stack([currents[:-1], slopes, times[:-1], ends]).tolist()
-        stretches = [(_Load(Control.CURRENT, *line[:3]), line[3]) for line in table]
-        if ends[-1] == profile.time[-1]:
-            return stretches, Ending.PROFILE
-        return stretches, Ending.TIME if ends[-1] == step.duration else None
+    def _stretches(self, step: Step, start: float) -> tuple[Stretches, Ending | None]:
+        if step.verb == "run":
+            return profile_load(self._profiles[step.profile], start, step.duration)
+        return steady_load(step, self.system.cell.one_c)
 
-    def _limits_of(self, step: Step, loaded: Array) -> Limit | FirstOf | None:
-        own = self._charging.limits(step) if self._charging else [self._limit_of(step, loaded)]
-        limits = [limit for limit in (*own, soc_limit(self.system, step)) if limit]
-        return FirstOf(limits) if len(limits) > 1 else next(iter(limits), None)
-
-    def _limit_of(self, step: Step, loaded: Array) -> Limit | None:
-        cell, at = self.system.cell, self.system.at
-        if step.verb in ("hold", "rest") and step.limit is None:
-            return None
-        default = cell.upper_cutoff if step.verb == "charge" else cell.lower_cutoff
-        level = step.limit.in_si(cell.one_c) if step.limit else default
-        if step.verb == "hold":
-            span = (level, math.inf) if loaded[at["current"]] > 0 else (-math.inf, -level)
-            within = 1e-6 * level + 1e-10 * cell.one_c
-            return Limit(at["current"], *span, within, Ending.CURRENT, Ending.CURRENT)
-        is_rising = step.verb == "charge" or (step.verb == "rest" and loaded[at["voltage"]] < level)
-        if step.verb == "run" and step.limit:
-            currents = self._profiles[step.profile].value
-            is_rising = bool(currents.max() <= 0 and currents.min() < 0)
-        if is_rising:
-            return Limit(at["voltage"], -math.inf, level, 1e-7, Ending.VOLTAGE, Ending.VOLTAGE)
-        # A profile has no upper limit, but the voltage of a full electrode rises without bound.
-        runaway = cell.upper_cutoff + _RUNAWAY_V if step.verb == "run" else math.inf
-        return Limit(at["voltage"], level, runaway, 1e-7, Ending.VOLTAGE, Ending.UNSUSTAINABLE)
+    def _limits_of(self, step: Step, loaded: Array, passed: float) -> list[Limit]:
+        profile = self._profiles.get(step.profile)
+        limits = StepLimits(self.system, step, loaded, passed, profile).all()
+        return [*self._charging.limits(step), *limits] if self._charging else limits
 
     def _time_tolerances(self) -> Tolerances:
         return cell_tolerances(self.system, self._looseness)
@@ -271,7 +228,7 @@ class Cycler:
             return solve(*problem, _PRECISE, _STAGE_ITERATIONS)
         return True
 
-    def _switch_on(self, load: _Load, state: Array, time: float) -> Array | None:
+    def _switch_on(self, load: Load, state: Array, time: float) -> Array | None:
         if charger := self._charging:
             loaded = state.copy()
             loaded[self.system.at["current"]] = 0.0
@@ -283,8 +240,7 @@ class Cycler:
         self, control: Control, target: float, weight: float, history: Array, guess: Array
     ) -> Array | None:
         """One implicit Euler step under a load that may be far from that of the guess."""
-        current, voltage = guess[[self.system.at["current"], self.system.at["voltage"]]]
-        reached = (current, voltage, current * voltage)[control]
+        reached = control.measure(*guess[[self.system.at["current"], self.system.at["voltage"]]])
         stride = target - reached
         for _ in range(60):
             trial = guess.copy()
@@ -307,8 +263,8 @@ class Cycler:
             solved = self._approach(Control.VOLTAGE, held, span, state, probe)
             if solved is None:
                 break
-            probe, factor = solved, held if self._load.control == Control.POWER else 1
-            carried.append(probe[at["current"]] * factor / demand)
+            probe = solved
+            carried.append(self._load.control.measure(probe[at["current"]], held) / demand)
         return len(carried) > 5 and max(carried) < 1
 
     def _require_unsustainable(self, step: Step, state: Array, time: float, trouble: str) -> None:
@@ -316,7 +272,7 @@ class Cycler:
         demand, voltage = self._load.at(time), state[self.system.at["voltage"]]
         cell = self.system.cell
         is_held_beyond_reason = self._load.control == Control.VOLTAGE and not (
-            cell.lower_cutoff - _RUNAWAY_V <= demand <= cell.upper_cutoff + _RUNAWAY_V
+            cell.lower_cutoff - RUNAWAY_V <= demand <= cell.upper_cutoff + RUNAWAY_V
         )
         if is_held_beyond_reason:
             return

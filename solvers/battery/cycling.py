@@ -3,6 +3,7 @@
 import math
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from joulefem.base.tables import Array
 from joulefem.fem.checkpoint import Arrays
 from joulefem.solvers.battery import bank_tally, restart
 from joulefem.solvers.battery.case import Case
+from joulefem.solvers.battery.cautions_records import overcharge_warning
 from joulefem.solvers.battery.charger import Charger
 from joulefem.solvers.battery.cycler import Cycler, Leg
 from joulefem.solvers.battery.output import GrowingTable, Snapshots, SnapshotWriter, append_series
@@ -25,6 +27,7 @@ _CHECKPOINT_EVERY_S, _LONG_SAVE_S = 5.0, 0.2
 """A checkpoint that takes longer to write comes as much less often."""
 _SNAPSHOTS_A_DISCHARGE = 6
 _SNAPSHOTS_A_CYCLE = 40
+_PAST_CUTOFF_V = 1e-3
 _LEAST_ENERGY_V = 1e-4
 """Times the capacity, the scale of the energy balance in a run that moves less."""
 _LEAST_RISE_K = 10.0
@@ -90,7 +93,9 @@ class Cycling:
         is_pictured = cycle in (0, case.cycles - 1) and snapshots_left > 0
         capacity = self._system.cell.nominal_capacity
         spacing = capacity / _SNAPSHOTS_A_DISCHARGE if is_pictured else math.inf
-        leg = self._cycler.run(case.protocol[place], self.state, progress.time_in_step, spacing)
+        step, so_far = case.protocol[place], defaultdict(float, progress.tally)
+        passed = so_far["discharge_capacity_As"] - so_far["charge_capacity_As"]
+        leg = self._cycler.run(step, self.state, progress.time_in_step, spacing, passed)
         self.state, progress.time_in_step = leg.state, float(leg.column("time")[-1])
         more, of_charger = self._account_for_charger(leg) if self._has_charger else ({}, {})
         number = progress.steps_done + 1
@@ -104,8 +109,11 @@ class Cycling:
         tally = tally_leg(leg) | of_charger
         progress.tally = combine(progress.tally, tally)
         self._account(leg, tally)
+        if step.profile:
+            peak = f"peak_voltage_of_{step.profile}"
+            sums[peak] = max(sums.get(peak, 0.0), float(leg.column("voltage").max()))
         if leg.ending:
-            self._close_step(case.protocol[place], cycle + 1, leg)
+            self._close_step(step, cycle + 1, leg)
 
     def _account(self, leg: Leg, tally: Tally) -> None:
         """Add a leg to the sums of the whole run."""
@@ -204,7 +212,15 @@ class Cycling:
             "initial_ocv_V": self._initial.item(system.at["voltage"]),
             "initial_soc": self._case.conditions.initial_soc,
         }
-        return Solution(results, self._balances(), details=details)
+        warnings = list(self._overcharges())
+        return Solution(results, self._balances(), details=details, warnings=warnings)
+
+    def _overcharges(self) -> Iterator[str]:
+        cutoff = self._system.cell.upper_cutoff
+        for name, profile in self._case.profiles.items():
+            peak = self._progress.sums.get(f"peak_voltage_of_{name}", 0.0)
+            if peak > cutoff + _PAST_CUTOFF_V:
+                yield overcharge_warning(name, profile, peak, cutoff)
 
     def _balances(self) -> dict[str, Balance]:
         progress = self._progress

@@ -1,14 +1,20 @@
-"""The steps of a protocol, such as "Discharge at C/2 for 1 hour or until 3 V"."""
+"""The steps of a protocol, such as "Discharge at C/2 for 1 hour or until 3 V".
+
+A text that PyBaMM's `step.string` reads has the same meaning here.
+"""
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from joulefem.base.errors import suggest
-from joulefem.base.units import NUMBER
+from joulefem.solvers.battery.amounts import Amount, parse_amount, parse_duration
 
 Verb = Literal["discharge", "charge", "hold", "rest", "run"]
+
+LONGEST_WAIT = 86400.0
+"""In seconds, of a rest or a hold whose limits may never come."""
 
 _EXAMPLES: dict[Verb, str] = {
     "discharge": "Discharge at 1C for 10 minutes or until 3 V",
@@ -17,60 +23,61 @@ _EXAMPLES: dict[Verb, str] = {
     "rest": "Rest for 30 minutes",
     "run": "Run drive until 3 V",
 }
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
-_SECONDS = {
-    name: seconds
-    for names, seconds in {
-        "ms millisecond milliseconds": 1e-3,
-        "s sec second seconds": 1.0,
-        "min minute minutes": 60.0,
-        "h hr hour hours": 3600.0,
-        "day days": 86400.0,
-    }.items()
-    for name in names.split()
-}
 _SHAPE = re.compile(
-    r"(?P<verb>\S+)(?: (?!for |until )(?P<load>.+?))?(?: for (?P<time>.+?))?"
-    r"(?:(?(time) or) until (?P<limit>.+))?",
+    r"(?P<verb>\S+)(?: (?!for |(?:or )?until )(?P<load>.+?))??(?: for (?P<time>.+?))??"
+    r"(?:(?: or)? until (?P<limits>.+?))?(?: ?\( ?(?P<period>[^()]+?) period ?\))?",
     re.IGNORECASE,
 )
-_MEASURE = re.compile(rf"({NUMBER}) ?([^\W\d]+)", re.UNICODE)
-_SOC = re.compile(rf"({NUMBER}) ?%(?: SOC)?", re.IGNORECASE)
+_LIMIT = re.compile(r"(?:SOC ?)?(?:([<>])=? ?)?(.*)", re.IGNORECASE)
+_PROFILE = re.compile(r"([\w-]+)(?: ?\(([AW])\))?")
 _CHARGERS = {
     "fast": (True, False),
     "from supercapacitor": (False, True),
     "fast from supercapacitor": (True, True),
 }
-_LONGEST_STEP = 1e10
 
 
 @dataclass(frozen=True)
-class Amount:
-    value: float
-    unit: str
-    """A, V, W, or C for a multiple of the nominal capacity per hour."""
-
-    def in_si(self, one_c: float) -> float:
-        return self.value * (one_c if self.unit == "C" else 1)
+class Until:
+    level: Amount
+    sense: str = ""
+    """"<" or ">" if the text gives one."""
 
 
 @dataclass(frozen=True)
 class Step:
     text: str
     verb: Verb
+    """What the step does, whatever its first word: "Hold at 1 A" discharges."""
     load: Amount | None = None
+    """Above zero."""
     profile: str = ""
     duration: float = math.inf
-    limit: Amount | None = None
-    final_soc: float | None = None
+    until: tuple[Until, ...] = ()
     is_fast: bool = False
     """As fast as [fast_charge] allows."""
     is_from_bank: bool = False
+    profile_unit: str = ""
+    """If the text gives it."""
+    caution: str = ""
+    """The rest of a sentence, if the text may not mean what its writer thinks."""
+    place: int = field(default=0, compare=False)
+    """Of its entry in the case's list."""
 
     @property
     def has_charger(self) -> bool:
         """If so, it has no `load`: its current follows from its source and its limits."""
         return self.is_fast or self.is_from_bank
+
+    def limit_in(self, *units: str) -> Amount | None:
+        return next((each.level for each in self.until if each.level.unit in units), None)
+
+    @property
+    def may_wait_in_vain(self) -> bool:
+        """Only a current that dies away is sure to end a hold."""
+        dying = (u for u in self.until if u.level.unit in ("A", "C") and not u.sense)
+        is_sure = self.verb == "hold" and any(dying)
+        return self.verb in ("hold", "rest") and self.duration == math.inf and not is_sure
 
 
 def parse_step(written: object) -> Step:
@@ -79,92 +86,81 @@ def parse_step(written: object) -> Step:
     found = _SHAPE.fullmatch(text) if len(text) < 300 else None
     if not found:
         raise ValueError(f'is not a step; write one such as "{_EXAMPLES["discharge"]}"')
-    verb = next((verb for verb in _EXAMPLES if verb == found["verb"].lower()), None)
+    word = re.sub("^rest.*", "rest", found["verb"].lower())
+    verb = next((verb for verb in _EXAMPLES if verb == word), None)
     if verb is None:
         remedy = suggest(found["verb"], map(str.capitalize, _EXAMPLES))
         raise ValueError(f"starts with an unknown word; {remedy}")
     load = found["load"] or ""
     try:
-        return _step(text, verb, load, found["time"], found["limit"])
+        if found["period"]:  # rows are written as densely as the accuracy needs
+            parse_duration(found["period"])
+        duration = parse_duration(found["time"]) if found["time"] else math.inf
+        parts = re.split(r"(?i) or (?:until )?", found["limits"]) if found["limits"] else []
+        bare = Step(text, verb, duration=duration, until=tuple(map(_until, parts)))
+        return _checked(_with_load(bare, load))
     except ValueError as error:
         example = "Charge fast until 80 %" if _means_charger(verb, load) else _EXAMPLES[verb]
         raise ValueError(f'{error}; write it like "{example}"') from None
+
+
+def _until(text: str) -> Until:
+    sense, level = _LIMIT.findall(text)[0]
+    kinds = "a voltage, current, capacity, percentage or temperature"
+    amount = parse_amount(level, "V A C Ah SOC K", kinds)
+    if amount.value <= 0 and (amount.unit == "C" or (amount.unit == "A" and not sense)):
+        raise ValueError(f'has "{text}", where the current\'s size must be above zero')
+    # A C-rate has no sign, so "<" says no more than the bare number.
+    return Until(amount, "" if (amount.unit, sense) == ("C", "<") else sense)
 
 
 def _means_charger(verb: Verb, load: str) -> bool:
     return verb == "charge" and load.lower().startswith(("fast", "from"))
 
 
-def _step(text: str, verb: Verb, load: str, time: str | None, until: str | None) -> Step:
-    duration = math.inf if time is None else _duration(time)
-    final_soc = _final_soc(until) if until and verb in ("charge", "discharge") else None
-    until = until if final_soc is None else None
-    if _means_charger(verb, load):
+def _with_load(step: Step, load: str) -> Step:
+    if _means_charger(step.verb, load):
         if load.lower() not in _CHARGERS:
             known = " or ".join(f'"{name}"' for name in _CHARGERS)
             raise ValueError(f'has "{load}" where {known} is due, with no load of its own')
-        limit = None if until is None else _amount(until, "VCA", "a voltage, current or percentage")
-        return Step(text, verb, None, "", duration, limit, final_soc, *_CHARGERS[load.lower()])
-    if verb == "hold":
-        limit = None if until is None else _amount(until, "CA", "a current")
-    else:
-        limit = None if until is None else _amount(until, "V", "a voltage")
-    if verb == "run":
-        if not re.fullmatch(r"[\w-]+", load):
-            raise ValueError("does not name one profile")
-        return Step(text, verb, None, load, duration, limit)
-    if verb == "rest":
-        if load or time is None:
-            raise ValueError("takes a duration and no load")
-        return Step(text, verb, None, "", duration, limit)
+        is_fast, is_from_bank = _CHARGERS[load.lower()]
+        return replace(step, is_fast=is_fast, is_from_bank=is_from_bank)
+    if step.verb == "run":
+        if not (found := _PROFILE.fullmatch(load)):
+            raise ValueError("does not name one profile of current or power")
+        return replace(step, profile=found[1], profile_unit=found[2] or "")
+    if step.verb == "rest":
+        return replace(step, caution=f'is a plain rest, and "{load}" has no effect' * bool(load))
     if not load.lower().startswith("at "):
-        others = ', or "fast" or "from supercapacitor"' if verb == "charge" else ""
+        others = ', or "fast" or "from supercapacitor"' if step.verb == "charge" else ""
         raise ValueError(f'lacks "at" and its load{others}')
-    if verb != "hold":
-        amount = _amount(load[3:], "CAW", "a C-rate, current or power")
-    elif time is None and until is None:
-        raise ValueError("never ends")
-    else:
-        amount = _amount(load[3:], "V", "a voltage")
-    return Step(text, verb, amount, "", duration, limit, final_soc)
+    kinds = "a C-rate, current, power, resistance or voltage"
+    amount = parse_amount(load[3:], "C A W Ohm V", kinds)
+    if amount.unit == "V":
+        caution = "holds that voltage, whichever way the current flows" * (step.verb != "hold")
+        return replace(step, verb="hold", load=amount, caution=caution)
+    if amount.value == 0:
+        return replace(step, verb="rest")
+    verb: Verb = "charge" if (step.verb == "charge") == (amount.value > 0) else "discharge"
+    caution = f"has a negative load, so it is a {verb}" * (step.verb not in (verb, "hold"))
+    return replace(step, verb=verb, load=Amount(abs(amount.value), amount.unit), caution=caution)
 
 
-def parse_current(written: object) -> Amount:
-    """Such as "2C" or "3.5 A". Raises ValueError with the rest of a sentence."""
-    try:
-        return _amount(" ".join(str(written).split())[:100], "CA", "a current")
-    except ValueError:
-        raise ValueError('is not a current above zero; give one such as "3C" or "10 A"') from None
+def _checked(step: Step) -> Step:
+    if step.verb in ("hold", "rest") and step.duration == math.inf and not step.until:
+        raise ValueError("never ends without a duration or a limit")
+    if step.verb == "rest" and step.limit_in("Ah", "SOC"):
+        raise ValueError("waits for a charge, and a rest passes none")
+    if step.has_charger:
+        kinds = [(u.level.unit.replace("C", "A"), u.sense) for u in step.until]
+        units = [unit for unit, _ in kinds]
+        if {("V", "<"), ("A", "<"), ("A", ">")} & set(kinds) or max(map(units.count, "VA")) > 1:
+            raise ValueError("takes one voltage to rise to and one current to fall to, without <")
+    if step.verb != "discharge" and any(_is_signed_trap(each) for each in step.until):
+        caution = 'ends at once if it charges, since a current after "<" has its sign; drop the "<"'
+        return replace(step, caution=caution)
+    return step
 
 
-def _final_soc(text: str) -> float | None:
-    if not (found := _SOC.fullmatch(text)):
-        return None
-    if not 0 <= float(found[1]) <= 100:
-        raise ValueError(f'has "{text}", which is not a state of charge from 0 to 100 %')
-    return float(found[1]) / 100
-
-
-def _amount(text: str, units: str, kind: str) -> Amount:
-    if fraction := re.fullmatch(rf"C ?/ ?({NUMBER})", text, re.IGNORECASE):
-        divisor = float(fraction[1])
-        value, unit = (1 / divisor if divisor else 0.0), "C"
-    elif (found := _MEASURE.fullmatch(text)) and found[2][:-1] in _PREFIXES:
-        value, unit = float(found[1]) * _PREFIXES[found[2][:-1]], found[2][-1].upper()
-    else:
-        value, unit = 0.0, "?"
-    if unit not in units:
-        raise ValueError(f'has "{text}" where {kind} is due')
-    if not 1e-12 <= value <= (10 if unit == "V" else 1e9):
-        raise ValueError(f'has "{text}", which must be above zero and within a cell\'s range')
-    return Amount(value, unit)
-
-
-def _duration(text: str) -> float:
-    found = _MEASURE.fullmatch(text)
-    if not found or found[2].lower() not in _SECONDS:
-        raise ValueError(f'has "{text}" where a time in seconds, minutes or hours is due')
-    seconds = float(found[1]) * _SECONDS[found[2].lower()]
-    if not 1e-4 <= seconds <= _LONGEST_STEP:
-        raise ValueError(f'lasts "{text}", which is not between 1e-4 and {_LONGEST_STEP:g} seconds')
-    return seconds
+def _is_signed_trap(until: Until) -> bool:
+    return (until.level.unit, until.sense) == ("A", "<") and until.level.value > 0

@@ -101,22 +101,29 @@ def _coldest(case: Case) -> float:
 def _current_densities(case: Case, averaged_over: float = 1e-9) -> Array:
     """Estimates of the protocol's loads, in no order. They only size the mesh."""
     cell, pack, currents = case.cell, case.pack, [1e-3 * case.cell.one_c]
-    sharing = {"C": 1, "A": pack.parallel if pack else 1, "W": pack.cells if pack else 1}
-    limits = (None, *(step.limit for step in case.protocol))
+    sharing: dict[str, float] = {
+        "C": 1,
+        "A": pack.parallel if pack else 1,
+        "W": pack.cells if pack else 1,
+    }
+    # What draws an ampere from each cell: loads in watts and ohms draw most at the cut-offs.
+    sharing["W"] *= max(cell.lower_cutoff, 1.0)
+    sharing["Ohm"] = sharing["A"] / (cell.upper_cutoff * (pack.series if pack else 1))
+    limits = (None, *(step.limit_in("V") for step in case.protocol))
     counts = Counter(case.protocol)
     for step, reached in set(zip(case.protocol, limits, strict=False)):
         if step.verb == "run":
-            means = _extreme_means(case.profiles[step.profile], averaged_over)
-            currents += [mean / sharing["A"] for mean in means]
+            profile = case.profiles[step.profile]
+            means = _extreme_means(profile, averaged_over, step.duration < math.inf)
+            currents += [mean / sharing[profile.unit] for mean in means]
         elif step.has_charger:
             currents.append(-_charger_current(case, step))
         elif step.load and step.verb == "hold":
             # A hold at the voltage that the step before it reached draws no more than that did.
             currents += [] if step.load == reached else [-10 * cell.one_c, 10 * cell.one_c]
         elif step.load:
-            current = step.load.in_si(cell.one_c) * (-1 if step.verb == "charge" else 1)
-            current /= sharing[step.load.unit]
-            current /= max(cell.lower_cutoff, 1.0) if step.load.unit == "W" else 1
+            load = step.load.in_si(cell.one_c) ** (-1 if step.load.unit == "Ohm" else 1)
+            current = load / sharing[step.load.unit] * (-1 if step.verb == "charge" else 1)
             # Pulses add up, so a short one counts in full if it is repeated.
             repeats = case.cycles * counts[step]
             currents.append(current * min(1, repeats * step.duration / averaged_over))
@@ -132,13 +139,13 @@ def _charger_current(case: Case, step: Step) -> float:
     return min([(100 if bank and bank.link == "direct" else 10) * case.cell.one_c, *most])
 
 
-def _extreme_means(profile: Record, span: float) -> list[float]:
+def _extreme_means(profile: Record, span: float, repeats: bool) -> list[float]:
     time, current = profile.time, profile.value
     if span < np.diff(time).min():
         return [current.min(), current.max()]
     charge = np.r_[0, np.cumsum(np.diff(time) * (current[1:] + current[:-1]) / 2)]
     means = (charge - np.interp(time - span, time, charge)) / span
-    return [means.min(), means.max()]
+    return [means.min(), means.max(), charge[-1] / time[-1] * repeats]
 
 
 def _peak_current_density(case: Case) -> float:

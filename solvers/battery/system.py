@@ -21,8 +21,15 @@ class Control(IntEnum):
     CURRENT = 0
     VOLTAGE = 1
     POWER = 2
-    CHARGER = 3
+    CONDUCTANCE = 3
+    CHARGER = 4
     """Not the kernel's: a `Charger` chooses the current."""
+
+    def measure(self, current: float, voltage: float) -> float:
+        """The prescribed quantity, at these terminal values."""
+        if self == Control.CONDUCTANCE:
+            return current / max(voltage, 1e-9)
+        return {Control.VOLTAGE: voltage, Control.POWER: current * voltage}.get(self, current)
 
 
 Shapes = dict[str, tuple[int, ...]]

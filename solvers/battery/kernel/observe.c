@@ -53,15 +53,17 @@ static double observe_material(const Cell *cell, Material *m, const double *stat
             mean += m->volume[a] * theta[a * n + i];
         }
         out[REACTION_HEAT] += current * (drop - potential);
-        out[OHMIC_HEAT] -= current * drop;
         out[REVERSIBLE_HEAT] += current * temperature * entropic;
         out[MIXING_HEAT] += mixing_scale * m->area[i] * mixing;
         out[MIXING_BY_TEMPERATURE] += mixing_scale * m->area[i] * mixing_slope;
 
-        double weight = sign * m->share[i];
+        double weight = sign * m->share[i], terminal = m->is_positive ? state[cell->voltage_at] : 0;
+        double driving =
+            state[cell->phi_e_at + node] - diffusion_voltage * state[cell->log_salt_at + node];
         out[KINETIC_LOSS] -= weight * (drop - potential);
         out[ELECTROLYTE_LOSS] -= weight * diffusion_voltage * state[cell->log_salt_at + node];
         out[SOLID_DIFFUSION_LOSS] -= weight * potential;
+        out[OHMIC_LOSS] += weight * (state[cell->phi_s_at + node] - terminal - driving);
         lithiation += m->share[i] * mean;
     }
     return lithiation;
@@ -81,13 +83,48 @@ static void observe_foil(const Cell *cell, const double *state, double *out) {
         long node = cell->foil_node[k];
         double heat = -foil_current(cell, k, state, &slope) * state[cell->phi_e_at + node];
         out[REACTION_HEAT] += heat;
-        out[OHMIC_HEAT] -= heat;
         potential += cell->foil_area[k] * state[cell->phi_e_at + node];
         log_salt += cell->foil_area[k] * state[cell->log_salt_at + node];
     }
+    const double diffusion_voltage =
+        2 * (1 - cell->transference) * thermal_voltage(state[cell->temperature_at]);
     out[KINETIC_LOSS] -= potential / area;
-    out[ELECTROLYTE_LOSS] += 2 * (1 - cell->transference) *
-                             thermal_voltage(state[cell->temperature_at]) * log_salt / area;
+    out[ELECTROLYTE_LOSS] += diffusion_voltage * log_salt / area;
+    out[OHMIC_LOSS] += (potential - diffusion_voltage * log_salt) / area;
+}
+
+/* -i_s.grad(phi_s) - i_e.grad(phi_e), from the gradients. `n` is cell->cell_nodes. */
+__attribute__((always_inline)) static inline double ohmic_heat(const Cell *cell, const long n,
+                                                               const double *state) {
+    const double temperature = state[cell->temperature_at], c0 = cell->initial_salt;
+    const double diffusion_voltage = 2 * (1 - cell->transference) * thermal_voltage(temperature);
+    const double k_scale = arrhenius(cell, cell->conduction_energy, temperature);
+    const double *u = state + cell->log_salt_at, *phi_e = state + cell->phi_e_at;
+    const double *phi_s = state + cell->phi_s_at;
+    double heat = 0, slope;
+    for (long e = 0; e < cell->cells; e++) {
+        const long *node = cell->cell_node + e * n;
+        for (long q = 0; q < n; q++) {
+            const double *s = cell->stiffness + (e * n + q) * n * n;
+            double liquid[n], driving[n], solid[n], ionic = 0, electronic = 0;
+            for (long b = 0; b < n; b++) {
+                liquid[b] = phi_e[node[b]] - phi_e[node[q]];
+                driving[b] = liquid[b] - diffusion_voltage * (u[node[b]] - u[node[q]]);
+                solid[b] = phi_s[node[b]] - phi_s[node[q]];
+            }
+            for (long a = 0; a < n; a++) {
+                if (n > 4 && s[a * n + a] == 0) continue;
+                for (long b = 0; b < n; b++) {
+                    ionic += liquid[a] * s[a * n + b] * driving[b];
+                    electronic += solid[a] * s[a * n + b] * solid[b];
+                }
+            }
+            double carriers = c0 * (state[cell->salt_at + node[q]] + TRACE);
+            double kappa = k_scale * evaluate(&cell->conductivity, carriers, &slope);
+            heat += cell->efficiency[e] * kappa * ionic + cell->sigma[e] * electronic;
+        }
+    }
+    return heat;
 }
 
 static void observe_extremes(const Cell *cell, const double *state, double *out) {
@@ -110,9 +147,8 @@ void observe(Cell *cell, double *state) {
     const double warming = state[cell->temperature_at] - cell->reference_temperature;
     const double voltage = state[cell->voltage_at];
     memset(totals, 0, OBSERVED * sizeof(double));
-    /* Testing the charge equations with their own potentials gives the ohmic heat as the power
-     * that the reactions release less what leaves at the terminals. */
-    if (cell->is_leader) totals[OHMIC_HEAT] = -state[cell->current_at] * voltage;
+    const long n = cell->cell_nodes;
+    totals[OHMIC_HEAT] = n == 4 ? ohmic_heat(cell, 4, state) : ohmic_heat(cell, n, state);
     for (long k = 0; k < cell->materials; k++)
         lithiation[k] = observe_material(cell, cell->material + k, state, totals);
     if (cell->foil_nodes) observe_foil(cell, state, totals);
@@ -124,6 +160,4 @@ void observe(Cell *cell, double *state) {
         observe_open_circuit(cell->material + k, lithiation[k], warming, out);
     out[VOLTAGE] = voltage;
     out[HEAT] = out[REACTION_HEAT] + out[OHMIC_HEAT] + out[REVERSIBLE_HEAT] + out[MIXING_HEAT];
-    out[OHMIC_LOSS] = out[OPEN_CIRCUIT] - out[VOLTAGE] - out[KINETIC_LOSS] -
-                      out[ELECTROLYTE_LOSS] - out[SOLID_DIFFUSION_LOSS];
 }

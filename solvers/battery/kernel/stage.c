@@ -110,11 +110,13 @@ static void assemble_control(Cell *cell, const double *state) {
     const long i_row = cell->unknowns - 1, v_row = i_row - 1;
     const double current = state[cell->current_at];
     const double voltage = state[cell->voltage_at];
-    const double value[3] = {current, voltage, current * voltage};
-    const double by_current[3] = {1, 0, voltage}, by_voltage[3] = {0, 1, current};
+    const double load = cell->setpoint;
+    const double missing[4] = {load - current, load - voltage, load - current * voltage,
+                               load * voltage - current};
+    const double by_current[4] = {1, 0, voltage, 1}, by_voltage[4] = {0, 1, current, -load};
     cell->update[v_row] -= current;
     add(cell, v_row, i_row, 1);
-    cell->update[i_row] = cell->setpoint - value[cell->control];
+    cell->update[i_row] = missing[cell->control];
     add(cell, i_row, i_row, by_current[cell->control]);
     add(cell, i_row, v_row, by_voltage[cell->control]);
 }

@@ -82,7 +82,7 @@ typedef struct {
 } Cell;
 
 enum { SOLID, IONIC, SALT };
-enum { CURRENT_CONTROL, VOLTAGE_CONTROL, POWER_CONTROL };
+enum { CURRENT_CONTROL, VOLTAGE_CONTROL, POWER_CONTROL, CONDUCTANCE_CONTROL };
 
 static inline double larger(double a, double b) { return a > b ? a : b; }
 static inline double clamp(double x, double low, double high) {

@@ -21,6 +21,8 @@ def share(control: Control, setpoint: float, sources: Array, conductances: Array
     elif control == Control.VOLTAGE:
         each = (at_rest - setpoint / len(at_rest)) / resistances
         current = min(max(0.0, each.min()), each.max())
+    elif control == Control.CONDUCTANCE:
+        current = setpoint * at_rest.sum() / (1 + setpoint * resistances.sum())
     else:
         source = at_rest.sum()
         if (discriminant := source**2 - 4 * resistances.sum() * setpoint) <= 0:

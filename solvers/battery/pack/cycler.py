@@ -7,10 +7,11 @@ import numpy as np
 
 from joulefem.base.tables import Array
 from joulefem.fem.stepping import Tolerances
+from joulefem.solvers.battery.amounts import Amount
 from joulefem.solvers.battery.cycler import Cycler, Leg
 from joulefem.solvers.battery.limits import Limit
 from joulefem.solvers.battery.pack.system import PackSystem
-from joulefem.solvers.battery.protocol import Amount, Step
+from joulefem.solvers.battery.protocol import Step, Until
 from joulefem.solvers.battery.tolerances import cell_tolerances
 
 _FIELD_ERROR_K = 5e-3
@@ -22,19 +23,28 @@ class PackCycler(Cycler):
     system: PackSystem
 
     def run(
-        self, step: Step, state: Array, start: float = 0.0, snapshot_every: float = math.inf
+        self,
+        step: Step,
+        state: Array,
+        start: float = 0.0,
+        snapshot_every: float = math.inf,
+        passed: float = 0.0,
     ) -> Leg:
-        def of_pack(amount: Amount | None) -> Amount | None:
-            if amount and amount.unit == "V":
-                return Amount(amount.value * self.system.pack.series, "V")
-            return amount
+        def of_pack(amount: Amount) -> Amount:
+            series = self.system.pack.series if amount.unit == "V" else 1
+            return Amount(amount.value * series, amount.unit)
 
-        step = dataclasses.replace(step, load=of_pack(step.load), limit=of_pack(step.limit))
-        return super().run(step, state, start, snapshot_every)
+        until = tuple(Until(of_pack(each.level), each.sense) for each in step.until)
+        step = dataclasses.replace(step, load=step.load and of_pack(step.load), until=until)
+        return super().run(step, state, start, snapshot_every, passed)
 
-    def _limit_of(self, step: Step, loaded: Array) -> Limit | None:
-        limit, at = super()._limit_of(step, loaded), self.system.at
-        if limit is None or limit.component != at["voltage"]:
+    def _limits_of(self, step: Step, loaded: Array, passed: float) -> list[Limit]:
+        limits = super()._limits_of(step, loaded, passed)
+        return limits if step.has_charger else [self._by_group(each, step) for each in limits]
+
+    def _by_group(self, limit: Limit, step: Step) -> Limit:
+        at = self.system.at
+        if limit.component != at["voltage"]:
             return limit
         # A rest waits for the last group instead.
         is_highest = math.isinf(limit.low) != (step.verb == "rest")
