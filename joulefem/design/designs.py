@@ -106,6 +106,8 @@ class Designs:
         errors_of = getattr(MODELS[run.model].analysis, "RESIDUALS", {}).get(goal)
         errors = errors_of(run) if errors_of and not self.problem.maximize else None
         objective = float(results[goal]) * (-1 if self.problem.maximize else 1)
+        if errors is not None:  # they may hold rows that the result leaves out
+            objective = float(np.sqrt(np.nanmean(errors**2)))
         status = "feasible" if (slacks >= 0).all() else "infeasible"
         design = Design(row, status, folder, results, "; ".join(run.warnings))
         return design, Trial(point, objective, slacks, errors)

@@ -103,8 +103,8 @@ NOTES = (
 _HOTTEST_TRUSTED = 353.15
 _SHORTEST_RESOLVED = 1.0
 """In seconds: the particles' meshes are sized for diffusion over this long."""
-_CLOSED_WITHIN = 0.05
-"""A cycle that puts back all but this share of its charge has an efficiency."""
+_MOST_OWED, _LITTLE_KEPT, _MOST_KEPT = 1e-3, 0.015, 0.05
+"""Of the charge that a cycle takes in: how much more it may deliver, and how much may stay."""
 
 
 def analyse(run: Run) -> Solution:
@@ -141,7 +141,7 @@ def _cycles(steps: Steps) -> dict[str, list[Any]]:
     cycle = steps["cycle"].astype(int) - 1
     sums = {n: np.bincount(cycle, steps[n]) for n in ("duration_s", *_THROUGHPUT, "heat_J")}
     out, back = sums["discharge_capacity_As"], sums["charge_capacity_As"]
-    is_closed = np.abs(out - back) < _CLOSED_WITHIN * back
+    is_closed = ((1 - _MOST_KEPT) * back < out) & (out < (1 + _MOST_OWED) * back)
     with np.errstate(all="ignore"):
         coulombic, round_trip = out / back, sums["discharge_energy_J"] / sums["charge_energy_J"]
         efficiencies = {
@@ -149,6 +149,8 @@ def _cycles(steps: Steps) -> dict[str, list[Any]]:
             "voltage_efficiency": round_trip / coulombic,
             "round_trip_efficiency": round_trip,
         }
+        # Otherwise the cell has spent some of what it held at the start.
+        is_closed &= (round_trip <= 1) & (round_trip <= coulombic)
     table: dict[str, list[Any]] = {"cycle": list(range(1, len(out) + 1))}
     table |= {name: total.tolist() for name, total in sums.items()}
     for name, values in efficiencies.items():
@@ -203,7 +205,12 @@ def _warnings(run: Run, steps: Steps, results: dict[str, Any]) -> list[str]:
     # A drive cycle's braking is no attempt at a round trip.
     if lesser > greater / 5 and results["round_trip_efficiency"] is None:
         warnings.append(
-            "no efficiency is given, since the last cycle does not put back the charge that it "
-            f"takes to within {_CLOSED_WITHIN:.0%}"
+            "no efficiency is given, since the last cycle does not end where it began; run more "
+            "cycles, or start where the cycle ends"
+        )
+    elif (kept := 1 - (results["coulombic_efficiency"] or 1)) > _LITTLE_KEPT:
+        warnings.append(
+            f"each efficiency but the voltage's is low by {kept:.1%}, the charge that stays in the "
+            "cell since the last cycle does not end where it began; run more cycles"
         )
     return warnings

@@ -1,5 +1,7 @@
 """How fast a cell was charged, and how much of a supercapacitor's energy reached it."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -102,10 +104,15 @@ def _fell_short(run: Run, steps: Steps) -> NDArray[np.bool_]:
     texts, reasons = steps["instruction"], steps["end_reason"]
     full = run.details.get("charger", {}).get("full_voltages_V", {})
     is_unfilled = steps["final_voltage_V"] < [full.get(t, -np.inf) - _NEARLY_FULL_V for t in texts]
-    names_soc = np.array(["%" in text for text in texts])
-    names_voltage = np.array([text.endswith(("V", "v")) for text in texts])
-    is_short = (reasons == "current limit") & (names_soc | names_voltage | is_unfilled)
-    is_short |= (reasons == "voltage limit") & names_soc
+    names_soc = np.array(["%" in text or "ah" in text.lower() for text in texts])
+    names_voltage = np.array([bool(re.search(r"(?i)until .*[\d.] ?m?V\b", text)) for text in texts])
+    names_current = np.array(
+        [bool(re.search(r"(?i)until .*(\d ?m?[AC]\b|C ?/)", t)) for t in texts]
+    )
+    is_short = (
+        (reasons == "current limit") & ~names_current & (names_soc | names_voltage | is_unfilled)
+    )
+    is_short |= (reasons == "voltage limit") & names_soc & ~names_voltage
     return np.asarray(is_short & (steps["duration_s"] > 0))
 
 

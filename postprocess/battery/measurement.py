@@ -4,13 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.base.solution import Solution
-from joulefem.postprocess.battery.series import voltage_at
+from joulefem.postprocess.battery.series import step_table, voltage_at
 from joulefem.postprocess.run import Run
 
 RESULTS = {
     "measured_voltage_rmse_V": "RMS difference from the measurement, over its rows within the run",
     "measured_voltage_max_error_V": "Greatest difference from the measurement, over the same rows",
+    "measured_voltage_fit_error_V": "The RMS that a fit minimises: it also counts the rows that a run misses by reaching its limit early",
+    "measured_time_missed_s": "How much sooner than the measurement the run reaches its last limit",
 }
+_EARLY = 0.02
 _MOSTLY = 0.8
 
 
@@ -20,7 +23,30 @@ def measurement_errors(run: Run) -> NDArray[np.float64]:
     return np.asarray(voltage_at(run, measured["time_s"]) - measured["voltage_V"])
 
 
-RESIDUALS = {"measured_voltage_rmse_V": measurement_errors}
+def fit_errors(run: Run) -> NDArray[np.float64]:
+    """Rows that an early end misses are compared with the voltage at which the run ended."""
+    errors, missed = measurement_errors(run), _missed_rows(run)
+    errors[missed] = (
+        step_table(run)["final_voltage_V"][-1] - run.tables["measurement"]["voltage_V"][missed]
+    )
+    return errors
+
+
+RESIDUALS = dict.fromkeys(("measured_voltage_rmse_V", "measured_voltage_fit_error_V"), fit_errors)
+
+
+def _missed_rows(run: Run) -> NDArray[np.intp]:
+    """After the run's end, until the measurement itself gets as far or turns back."""
+    steps, measured = step_table(run), run.tables["measurement"]
+    later = np.flatnonzero(measured["time_s"] > steps["duration_s"].sum())
+    if not later.size or steps["end_reason"][-1] not in (
+        "voltage limit",
+        "load cannot be sustained",
+    ):
+        return later[:0]
+    way = -1 if steps["final_current_A"][-1] < 0 else 1
+    left = way * (measured["voltage_V"][later] - steps["final_voltage_V"][-1])
+    return later[: np.argmax(left <= 0) if (left <= 0).any() else np.argmin(left) + 1]
 
 
 def compare(run: Run, solution: Solution) -> None:
@@ -33,7 +59,17 @@ def compare(run: Run, solution: Solution) -> None:
             f"only {len(errors)} of the measurement's {rows} rows lie within the run, and the "
             "error against it is of those alone"
         )
+    duration, fitted = float(step_table(run)["duration_s"].sum()), fit_errors(run)
+    missed = float(measured["time_s"][_missed_rows(run)].max(initial=duration)) - duration
+    if missed > _EARLY * duration:
+        solution.warnings.append(
+            f"the run reaches its limit {missed:.4g} s before the measurement does; "
+            "measured_voltage_rmse_V leaves that time out, and measured_voltage_fit_error_V counts it"
+        )
+    fitted = fitted[~np.isnan(fitted)]
     solution.results |= {
+        "measured_voltage_fit_error_V": float(np.sqrt(np.mean(fitted**2))) if len(fitted) else None,
+        "measured_time_missed_s": missed,
         "measured_voltage_rmse_V": float(np.sqrt(np.mean(errors**2))) if len(errors) else None,
         "measured_voltage_max_error_V": float(np.abs(errors).max()) if len(errors) else None,
     }

@@ -1,6 +1,7 @@
 """From a BPX document to a `Cell`, with the physical checks that the standard leaves out."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,14 +121,43 @@ def build_cell(document: Document, foil_exchange_current: float = 0.0) -> Cell:
     )
 
 
+def check_limits(cell: Cell) -> Cell:
+    """Of a rebalanced cell, whose curves were checked between the file's limits only."""
+    for side, layer in cell.layers.items():
+        for material in layer.materials:
+            theta = np.linspace(*material.window, 201)
+            if not (is_sound := (d := material.diffusivity(theta)) * (1 - d) > 0).all():
+                raise ValueError(
+                    f"takes the {side} electrode to a stoichiometry of "
+                    f"{theta[is_sound.argmin()]:.3g}, where its diffusivity is not positive and "
+                    "finite; give a curve that holds there, or the stoichiometry limits"
+                )
+    return cell
+
+
+def placeholder_hint(document: Document, error: ParameterError) -> str:
+    """Writers put a zero for what BPX cannot hold, and its parameters under "User-defined"."""
+    own = [
+        key for key in document["Parameterisation"].get("User-defined", {}) if key != "description"
+    ]
+    if not own or not re.search(r"\bis 0\b(?!\.)", str(error)):
+        return ""
+    return (
+        f'. The zero may stand in for values under "User-defined", such as "{own[0][:80]}", which '
+        "follow no standard and are not read; write the number or function in its own place"
+    )
+
+
 def unused_parameters(document: Document) -> list[str]:
-    """What the file says of the electrochemistry that this model leaves out."""
+    """What the file says of the cell that this model leaves out."""
     root = document["Parameterisation"]
     names = [key for key in root.get("User-defined", {}) if key != "description"]
     for side in ("Negative electrode", "Positive electrode"):
         for material in root.get(side, {}).get("Particle", {"": root.get(side, {})}).values():
             names += [key for key in material if key.startswith("OCP ") and key != "OCP [V]"]
-    return [name for name in dict.fromkeys(names) if not name.startswith("Thermal conductivity")]
+    initial = state_section(document, "Initial conditions").values
+    names += [key for key, value in initial.items() if "hysteresis" in key and value is not None]
+    return list(dict.fromkeys(names))
 
 
 def _refuse_degradation(section: Section) -> None:

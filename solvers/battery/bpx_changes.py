@@ -61,6 +61,13 @@ def apply_changes(original: Document, changes: dict[str, Any]) -> Document:
     return document
 
 
+def gives_limits(changes: dict[str, Any]) -> bool:
+    return any(
+        key_of(key).endswith("_stoichiometry") or (isinstance(value, dict) and gives_limits(value))
+        for key, value in changes.items()
+    )
+
+
 def _pin_reference_temperature(document: Document) -> None:
     """It defaults to the file's ambient temperature, and must not follow a change of that."""
     cell, key = document["Parameterisation"].get("Cell"), "Reference temperature [K]"

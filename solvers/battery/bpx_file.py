@@ -90,7 +90,7 @@ def _standard_form(document: Document) -> Document:
 
         try:
             if bpx.is_legacy_bpx(document):
-                document = bpx.convert_v0_to_v1(document)
+                document = _with_conductivity(bpx.convert_v0_to_v1(document), document)
             masked = _masked(document["Parameterisation"])
             bpx.BPX.model_validate(document | {"Parameterisation": masked})
         except ValidationError as error:
@@ -98,6 +98,14 @@ def _standard_form(document: Document) -> Document:
         except (AttributeError, TypeError, LookupError, ValueError, RecursionError) as error:
             raise ValueError(f"breaks the BPX standard: a section is malformed ({error})") from None
     return document
+
+
+def _with_conductivity(converted: Document, legacy: Document) -> Document:
+    """The conversion drops it, and a run must be able to say that it is not used."""
+    key = "Thermal conductivity [W.m-1.K-1]"
+    if type(value := legacy["Parameterisation"].get("Cell", {}).get(key)) in (int, float):
+        converted["Parameterisation"].setdefault("User-defined", {})[key] = value
+    return converted
 
 
 def _masked(value: Any) -> Any:

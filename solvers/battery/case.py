@@ -6,14 +6,22 @@ from typing import Any, ClassVar
 
 from joulefem.base import schema
 from joulefem.base.schema import CaseTable, Faults, Files, Table, parsed, quantity, rule
-from joulefem.solvers.battery.bpx_cell import ParameterError, Section, build_cell, state_section
-from joulefem.solvers.battery.bpx_changes import ChangeError, apply_changes
+from joulefem.solvers.battery.bpx_cell import (
+    ParameterError,
+    Section,
+    build_cell,
+    check_limits,
+    placeholder_hint,
+    state_section,
+)
+from joulefem.solvers.battery.bpx_changes import ChangeError, apply_changes, gives_limits
 from joulefem.solvers.battery.bpx_file import SHIPPED, Document, read_bpx
 from joulefem.solvers.battery.case_charging import FastCharge, Supercapacitor, faults_in_charging
 from joulefem.solvers.battery.case_pack import Pack, faults_in_3d
 from joulefem.solvers.battery.case_protocol import faults_in_protocol, protocol_key
 from joulefem.solvers.battery.case_section import CrossSection, faults_in_section
 from joulefem.solvers.battery.case_thermal import Thermal
+from joulefem.solvers.battery.equilibrium import RestingCell, balance_differs, resting_at
 from joulefem.solvers.battery.parameters import Cell, Conditions
 from joulefem.solvers.battery.protocol import Step
 from joulefem.solvers.battery.records import Record, measurement_key, profiles_key
@@ -59,6 +67,14 @@ class Case(CaseTable):
         ge=0,
         le=1,
     )
+    initial_voltage: float | None = quantity(
+        "V",
+        "One cell's open-circuit voltage at the start, in place of initial_soc",
+        example="3.7 V",
+        default=None,
+        gt=0,
+        le=10,
+    )
     ambient_temperature: float | None = _temperature(
         "Of the surroundings, and without [thermal] of the cell; by default the file's"
     )
@@ -92,12 +108,49 @@ class Case(CaseTable):
         return apply_changes(self.parameters, self.bpx)
 
     @cached_property
-    def cell(self) -> Cell:
+    def cell_as_given(self) -> Cell:
+        """With the stoichiometry limits of the file and [bpx]."""
         foil = self.lithium_metal
         return build_cell(self.document, foil.exchange_current_density if foil else 0.0)
 
     @cached_property
+    def is_rebalanced(self) -> bool:
+        """Whether [bpx] changes what the file's limits were found for, and gives none itself."""
+        if self.lithium_metal or not self.bpx or gives_limits(self.bpx):
+            return False
+        try:
+            original = build_cell(self.parameters)
+        except ParameterError:  # the changes complete the file
+            return False
+        return balance_differs(self.cell_as_given, original)
+
+    @cached_property
+    def cell(self) -> Cell:
+        if not self.is_rebalanced:
+            return self.cell_as_given
+        try:
+            return check_limits(RestingCell(self.cell_as_given).rebalanced())
+        except ValueError as error:
+            raise ChangeError("bpx", str(error)) from None
+
+    def with_cell(self, cell: Cell) -> "Case":
+        other = self.model_copy()
+        vars(other).pop("conditions", None)
+        vars(other)["cell"] = cell
+        return other
+
+    @cached_property
     def conditions(self) -> Conditions:
+        given = self._conditions_by_soc()
+        if self.initial_voltage is None:
+            return given
+        try:
+            soc, thetas = resting_at(self.cell, self.initial_voltage, given.initial_temperature)
+        except ValueError as error:
+            raise ChangeError("initial_voltage", str(error)) from None
+        return replace(given, initial_soc=soc, stoichiometries=thetas)
+
+    def _conditions_by_soc(self) -> Conditions:
         initial = state_section(self.document, "Initial conditions")
         around = state_section(self.document, "Thermal environment")
         soc = self.initial_soc
@@ -159,15 +212,28 @@ class Case(CaseTable):
             yield error.key, str(error)
             return
         except ParameterError as error:
-            yield (
-                "parameters",
-                f"{'with the changes under [bpx] ' * bool(self.bpx)}is refused: {error}",
+            changed, hint = (
+                "with the changes under [bpx] " * bool(self.bpx),
+                placeholder_hint(self.document, error),
             )
+            yield "parameters", f"{changed}is refused: {error}{hint}"
             return
         try:
             _ = self.conditions
         except ParameterError as error:
             yield "parameters", f"does not suit this case: {error}, in the file or under [bpx]"
+        except ChangeError as error:
+            yield error.key, str(error)
+
+    @rule
+    def has_one_start(self) -> Faults:
+        socs = {
+            "initial_soc": self.initial_soc,
+            "pack.initial_socs": self.pack and self.pack.initial_socs,
+        }
+        for key in (key for key, soc in socs.items() if soc is not None):
+            if self.initial_voltage is not None:
+                yield "initial_voltage", f"and {key} both set the start; keep one"
 
     @rule
     def can_follow_its_protocol(self) -> Faults:

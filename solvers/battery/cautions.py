@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from joulefem.solvers.battery.bpx_cell import unused_parameters
+from joulefem.solvers.battery.bpx_cell import state_section, unused_parameters
 from joulefem.solvers.battery.bpx_changes import key_of
 from joulefem.solvers.battery.case import Case
+from joulefem.solvers.battery.cautions_balance import balance_cautions
 from joulefem.solvers.battery.cautions_protocol import protocol_cautions
 from joulefem.solvers.battery.cautions_records import record_cautions
 from joulefem.solvers.battery.curves import Tabulated
@@ -30,13 +31,27 @@ def cautions(case: Case) -> Iterator[str]:
     yield from _of_layers(case.cell)
     yield from _of_concentrations(case.cell)
     yield from _of_changes(case)
+    yield from balance_cautions(case)
     yield from protocol_cautions(case)
     yield from record_cautions(case)
 
 
 def _of_file(case: Case) -> Iterator[str]:
-    if unused := unused_parameters(case.document):
+    # An isothermal run has no use for any thermal value, as its user knows.
+    unused = [
+        n for n in unused_parameters(case.document) if case.thermal or "Thermal cond" not in n
+    ]
+    if unused:
         yield f"these parameters of the BPX file are not used: {', '.join(unused)}"
+    if case.document["Header"].get("Model") == "SPMe":
+        yield "the BPX file was fitted for the SPMe model, and is solved with the full pseudo-2D one"
+    held, key = case.conditions.initial_temperature, "Initial temperature [K]"
+    own = state_section(case.parameters, "Initial conditions").values.get(key)
+    if own and abs(own - held) > 0.01 and not (case.thermal or case.ambient_temperature):
+        yield (
+            f'the BPX file\'s "{key}" of {own:g} is not used, since without [thermal] the cell '
+            f"stays at the ambient {held:g} K; set ambient_temperature, or add [thermal]"
+        )
     # By its title, so that an edited copy of the shipped file is known too.
     if str(case.document["Header"].get("Title")).endswith("carbon cell of Doyle et al. 1996"):
         yield (
@@ -90,7 +105,10 @@ def _of_curves(material: Material, whose: str) -> Iterator[str]:
 
 def _of_changes(case: Case) -> Iterator[str]:
     overriding: dict[str, dict[str, object]] = {
-        "initial_state_of_charge": {"initial_soc": case.initial_soc},
+        "initial_state_of_charge": {
+            "initial_soc": case.initial_soc,
+            "initial_voltage": case.initial_voltage,
+        },
         "ambient_temperature": {"ambient_temperature": case.ambient_temperature},
         "initial_temperature": {
             "initial_temperature": case.initial_temperature,

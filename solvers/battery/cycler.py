@@ -72,8 +72,8 @@ class Cycler:
     ) -> None:
         self.system, self._profiles, self._looseness = system, profiles, looseness
         self.charger: Charger | None = None
-        self.watch: Callable[[float, Array], None] | None = None
-        """Is shown each state of a step, with the time into that step."""
+        self.watchers: list[Callable[[float, Array], None]] = []
+        """Each is shown each state of a step, with the time into that step."""
         self.should_pause: Callable[[int], bool] | None = None
         """Is asked after each time step, with their number so far, whether to end the leg."""
         self.pause: Pause | None = None
@@ -117,16 +117,16 @@ class Cycler:
         if limit and not pause and limit.margin(loaded) <= 2 * limit.within:
             return self._leg(state, rows, limit.ending(loaded))
 
-        if self.watch and not pause:
-            self.watch(start, loaded)
+        for watch in () if pause else self.watchers:
+            watch(start, loaded)
         tail, snapshots = self.system.at[SCALARS[0]], []
         try:
             for taken, is_last in self._time_steps(step, stepper, stretches):
                 rows.append([taken.middle_time, *taken.middle[tail:].tolist()])
                 rows.append([taken.end_time, *taken.end[tail:].tolist()])
-                if self.watch:
-                    self.watch(taken.middle_time, taken.middle)
-                    self.watch(taken.end_time, taken.end)
+                for watch in self.watchers:
+                    watch(taken.middle_time, taken.middle)
+                    watch(taken.end_time, taken.end)
                 if abs(rows[-1][_CHARGE] - last_charge) > snapshot_every:
                     snapshots.append((taken.end_time, taken.end[: self.system.size].copy()))
                     last_charge = rows[-1][_CHARGE]

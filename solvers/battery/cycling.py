@@ -6,8 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from joulefem.base.errors import InputError, Stopped
 from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution, Value
@@ -18,6 +16,7 @@ from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.cautions_records import overcharge_warning
 from joulefem.solvers.battery.charger import Charger
 from joulefem.solvers.battery.cycler import Cycler, Leg
+from joulefem.solvers.battery.floors import ParticleWatch, SaltWatch
 from joulefem.solvers.battery.output import GrowingTable, Snapshots, SnapshotWriter, append_series
 from joulefem.solvers.battery.parameters import FARADAY
 from joulefem.solvers.battery.protocol import Step
@@ -54,7 +53,11 @@ class Cycling:
         progress = self._progress
         # A checkpoint without it has the energy balance start from there.
         progress.sums.setdefault("first_free_energy", self._system.free_energy(self.state))
-        _warn_of_salt(case, job, progress.sums.get("highest_salt", 0.0))
+        self._particles = ParticleWatch(self._system)
+        if self._particles.is_needed:
+            cycler.watchers.append(lambda _, state: self._particles.look_at(state))
+        self._salt = SaltWatch(case.cell.electrolyte)
+        self._warn_of_floors()
         self._has_charger = any(step.has_charger for step in case.protocol)
         self._charger = cycler.charger = Charger(case, self._system)
         self._series = GrowingTable(job.path("timeseries.csv"), progress.series_bytes, job.is_root)
@@ -127,15 +130,22 @@ class Cycling:
         progress.discharged += tally["discharge_capacity_As"]
         progress.charged += tally["charge_capacity_As"]
         progress.heat += tally["heat_J"]
-        highest = tally["max_electrolyte_concentration_mol_m3"]
-        if highest > progress.sums.get("highest_salt", 0.0):
-            progress.sums["highest_salt"] = highest
-            _warn_of_salt(self._case, self._job, highest)
+        for name, extreme in (("lowest_salt", min), ("highest_salt", max)):
+            reached = tally[f"{extreme.__name__}_electrolyte_concentration_mol_m3"]
+            progress.sums[name] = extreme(reached, progress.sums.get(name, reached))
+        self._warn_of_floors()
         warmer = leg.column("temperature") - conditions.ambient_temperature
         progress.heat_removed += conditions.cooling * integrate(leg, warmer)
         now, before = self._system.lithium(leg.state), self._initial_lithium
         error = abs(sum(now.values()) / sum(before.values()) - 1)
         progress.lithium_error = max(progress.lithium_error, error)
+
+    def _warn_of_floors(self) -> None:
+        """At once, since a floored curve may make the next step fail."""
+        sums = self._progress.sums
+        salt = (sums.get("lowest_salt", math.inf), sums.get("highest_salt", 0.0))
+        for warning in (*self._salt.warnings(*salt), *self._particles.warnings()):
+            self._job.warn(warning)
 
     def _add(self, name: str, amount: float) -> None:
         self._progress.sums[name] = self._progress.sums.get(name, 0.0) + amount
@@ -277,15 +287,3 @@ class Cycling:
             "Energy that the particles' lithium released, against that delivered and the heat made",
             terms,
         )
-
-
-def _warn_of_salt(case: Case, job: Job, highest: float) -> None:
-    electrolyte = case.cell.electrolyte
-    if highest > 1.2 * electrolyte.initial_concentration:
-        reached = np.linspace(electrolyte.initial_concentration, highest, 20)
-        for name in ("conductivity", "diffusivity"):
-            if not (getattr(electrolyte, name)(reached) > 0).all():
-                job.warn(
-                    f"the salt rose to where the file's electrolyte {name} is not positive, and a "
-                    "tiny value stood in; give a curve that holds at higher concentrations"
-                )

@@ -1,5 +1,6 @@
 """A cell's parameters and surroundings, in SI units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -140,3 +141,10 @@ class Conditions:
     """In J/K; 0 holds the cell at the ambient temperature."""
     cooling: float = 0.0
     """In W/K."""
+    stoichiometries: Sequence[Sequence[float]] = ()
+    """Of the positive and the negative materials, if they do not follow from the state of charge."""
+
+    def stoichiometry(self, layer: Layer, material: Material, is_positive: bool) -> float:
+        if not self.stoichiometries:
+            return material.stoichiometry(self.initial_soc, is_positive)
+        return self.stoichiometries[not is_positive][layer.materials.index(material)]

@@ -53,6 +53,7 @@ def common_arrays(system: CellSystem, progress: Progress) -> dict[str, Any]:
     for table in _TABLES:
         arrays |= {f"{table}_{name}": value for name, value in arrays.pop(table).items()}
     arrays |= {"degree": grid.elements.degree, "radial_degree": grid.particles[0].sphere.degree}
+    arrays |= {f"window_{p.name}": np.array(p.material.window) for p in grid.particles}
     return arrays | {f"edges_{p.name}": p.sphere.edges for p in grid.particles}
 
 
@@ -62,6 +63,16 @@ def progress_of(saved: Arrays) -> Progress:
         names = (name for name in saved if name.startswith(f"{table}_"))
         numbers[table] = {name.removeprefix(f"{table}_"): float(saved[name]) for name in names}
     return Progress(**numbers)
+
+
+def as_begun(case: Case, saved: Arrays | None) -> Case:
+    """A resumed run keeps its stoichiometry limits: the file's, if its checkpoint has none."""
+    if saved is None or not case.is_rebalanced:
+        return case
+    given = particle_names(case.cell_as_given).items()
+    if all(np.array_equal(saved.get(f"window_{n}", m.window), m.window) for n, (_, m) in given):
+        return case.with_cell(case.cell_as_given)
+    return case
 
 
 def elements(case: Case, saved: Arrays | None) -> tuple[int, dict[str, Array], int]:

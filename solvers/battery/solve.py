@@ -12,6 +12,7 @@ from joulefem.geometries.battery import mesh_stack
 from joulefem.solvers.battery import resolution, restart
 from joulefem.solvers.battery.case import Case
 from joulefem.solvers.battery.cautions import cautions
+from joulefem.solvers.battery.cautions_balance import balance_note
 from joulefem.solvers.battery.cycler import Cycler
 from joulefem.solvers.battery.cycling import Cycling
 from joulefem.solvers.battery.discretisation import Discretisation, discretise
@@ -41,6 +42,7 @@ def prepare(case: Case, mesh: Path, saved: Arrays | None = None) -> Cycler:
 
 
 def solve(case: Case, job: Job) -> Solution:
+    job.note(balance_note(case))
     for caution in cautions(case):
         job.warn(caution)
     if case.measured:
@@ -56,6 +58,7 @@ def solve(case: Case, job: Job) -> Solution:
     if job.comm.size > 1:
         job.warn("a cell's thickness is solved on one rank; the others are idle")
     saved = restart.load(job.checkpoint_folder) if job.resume else None
+    case = restart.as_begun(case, saved)
     if case.is_3d:
         from joulefem.solvers.battery.pack.run import start  # only 3D heat needs SciPy
 

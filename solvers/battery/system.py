@@ -77,15 +77,19 @@ class CellSystem:
         return state[self.at[name] : self.at[name] + math.prod(shape)].reshape(shape)
 
     def initial_state(self) -> Array:
-        return self.at_rest(self.conditions.initial_soc)
+        return self.at_rest(self.conditions)
 
-    def at_rest(self, soc: float) -> Array:
+    def stoichiometries(self, state: Array, population: str) -> Array:
+        return self.view(state, f"theta_{population}")
+
+    def at_rest(self, start: Conditions) -> Array:
         """A uniform state. The potentials are those of each electrode's first material."""
         state = np.zeros(self.size)
         potentials = {False: 0.0}
         for particles in self.grid.particles[::-1]:
             material = particles.material
-            theta = material.stoichiometry(soc, particles.is_positive)
+            layer = self.cell.layers["positive" if particles.is_positive else "negative"]
+            theta = start.stoichiometry(layer, material, particles.is_positive)
             self.view(state, f"theta_{particles.name}")[:] = theta
             warming = self.conditions.initial_temperature - self.cell.reference_temperature
             potential = material.ocp(theta) + warming * material.entropic(theta)

@@ -55,7 +55,8 @@ class PackSystem(CellSystem):
     def initial_state(self) -> Array:
         state, conditions = np.zeros(self.size), self.conditions
         socs = self.pack.initial_socs or [conditions.initial_soc] * self.pack.cells
-        self.view(state, "cells")[:] = [self.one.at_rest(soc) for soc in socs]
+        starts = (dataclasses.replace(conditions, initial_soc=soc) for soc in socs)
+        self.view(state, "cells")[:] = [self.one.at_rest(start) for start in starts]
         self.view(state, "fields")[:] = self.heat.uniform(conditions.initial_temperature)
         self.observe(state)
         return state
@@ -149,6 +150,11 @@ class PackSystem(CellSystem):
     def lithium(self, state: Array) -> dict[str, float]:
         each = [self.one.lithium(cell) for cell in self.view(state, "cells")]
         return {place: sum(moles[place] for moles in each) for place in each[0]}
+
+    def stoichiometries(self, state: Array, population: str) -> Array:
+        return np.array(
+            [self.one.stoichiometries(c, population) for c in self.view(state, "cells")]
+        )
 
     def free_energy(self, state: Array) -> float:
         return sum(self.one.free_energy(cell) for cell in self.view(state, "cells"))

@@ -42,6 +42,7 @@ def section_system(
 
 def solve_section(case: Case, job: Job) -> Solution:
     saved = checkpoint.load(job.checkpoint_folder) if job.resume else None
+    case = restart.as_begun(case, saved.common if saved else None)
     system = section_system(case, job.mesh_path, job.comm, saved.common if saved else None)
     if system.grid.elements.degree == 1:
         job.warn(
@@ -62,7 +63,7 @@ class SectionCycling(Cycling):
     ) -> None:
         self._section, self._saved, self._extremes = system, saved, Extremes(system)
         cycler = Cycler(system, case.profiles, resolution.looseness(case))
-        cycler.watch = lambda time, y: self._extremes.watch(self._progress.step_start + time, y)
+        cycler.watchers.append(lambda t, y: self._extremes.watch(self._progress.step_start + t, y))
         cycler.should_pause = lambda steps: self._is_signalled() or steps >= _TIME_STEPS_A_LEG
         super().__init__(case, job, cycler, saved.common if saved else None)
 
