@@ -5,7 +5,8 @@ where the observed one is too high to be believed (J. Fluids Eng. 133, 115501, 2
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 FORMAL_ORDER = 2.0
@@ -34,6 +35,16 @@ class Estimate:
     @property
     def is_doubtful(self) -> bool:
         return self.convergence not in ("monotonic", "unchanged")
+
+
+def with_scatter(found: Estimate, scatter: Sequence[float]) -> Estimate:
+    """Of a result that each level knows only to within its own uncertainty."""
+    if found.error_bar is None:
+        return found
+    values = (found.coarse, found.medium, found.fine)
+    if abs(found.fine - found.medium) > math.hypot(*scatter[1:]):
+        return replace(found, error_bar=found.error_bar + scatter[2])
+    return Estimate(*values, "within scatter", error_bar=max(values) - min(values) + scatter[2])
 
 
 def estimate(coarse: Any, medium: Any, fine: Any, ratio: float) -> Estimate:

@@ -11,7 +11,7 @@ import numpy as np
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
-from joulefem.postprocess.convergence import Estimate, estimate
+from joulefem.postprocess.convergence import Estimate, estimate, with_scatter
 from joulefem.postprocess.report import drawn, joined_warnings, notes_of, render
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.sweep_report import Row
@@ -30,6 +30,8 @@ def estimates_of(rows: Sequence[Row]) -> dict[str, Estimate]:
     for name in dict.fromkeys(name for row in rows[::-1] for name in row.results):
         coarse, medium, fine = (row.results.get(name) for row in rows)
         found[name] = estimate(coarse, medium, fine, ratio)
+        if all(name in row.uncertainties for row in rows):
+            found[name] = with_scatter(found[name], [row.uncertainties[name] for row in rows])
     return found
 
 

@@ -103,9 +103,11 @@ class Designs:
             message = f"its results have no number {lacking[0]}"
             return Design(row, "failed", folder, message=message), None
         slacks = np.array([needed.slack(results[needed.result]) for needed in self.requirements])
-        errors_of = getattr(MODELS[run.model].analysis, "RESIDUALS", {}).get(goal)
+        analysis = MODELS[run.model].analysis
+        errors_of = getattr(analysis, "RESIDUALS", {}).get(goal)
         errors = errors_of(run) if errors_of and not self.problem.maximize else None
-        objective = float(results[goal]) * (-1 if self.problem.maximize else 1)
+        steadier = run.results.get(getattr(analysis, "STEADIER", {}).get(goal), results[goal])
+        objective = float(steadier) * (-1 if self.problem.maximize else 1)
         if errors is not None:  # they may hold rows that the result leaves out
             objective = float(np.sqrt(np.nanmean(errors**2)))
         status = "feasible" if (slacks >= 0).all() else "infeasible"

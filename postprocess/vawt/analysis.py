@@ -8,7 +8,12 @@ from joulefem.postprocess.vawt.real_rotor import RealRotor
 from joulefem.postprocess.vawt.vorticity import AVERAGE_OVER_DEG, EdgeVorticity, angle_of_attack
 
 RESULTS = {
-    "power_coefficient": "Power over that of the wind through diameter × height",
+    "mean_power_coefficient": "Power over that of the wind through diameter × height, averaged "
+    "over the last third of the revolutions",
+    "power_coefficient_uncertainty": "How far from that mean the next dozen revolutions may lie",
+    "mean_power_W": "Shaft power by that mean",
+    "averaged_revolutions": "How many revolutions that mean is of",
+    "power_coefficient": "That of the last revolution alone",
     "torque_coefficient": "Power coefficient over tip speed ratio",
     "power_W": "Mean shaft power in the last revolution",
     "mean_torque_N_m": "Mean torque of the rotor; positive drives it",
@@ -23,19 +28,30 @@ RESULTS = {
     "vortex_separation_azimuth_deg": "Where that index first falls through 1 after peak torque",
     "reverse_vortex_separation_azimuth_deg": "Where it first falls through 0.18 after peak torque",
     "revolutions": "Revolutions run",
-    "settled": "Whether the mean torque changed by less than 1 % in the last revolution",
-    "torque_change": "That change, as a fraction",
+    "settled": "Whether the uncertainty is within operation.power_tolerance",
+    "torque_change": "Change of the mean torque in the last revolution, as a fraction",
+    "rotor_turbulence_intensity": "Of the wind that reaches the rotor, as a fraction of its speed",
+    "rotor_turbulent_viscosity_ratio": "Eddy viscosity over molecular viscosity there",
+    "unconverged_steps": "Time steps of the whole run that did not converge",
     "rotor_speed_rad_s": "Angular speed of the rotor",
     "reynolds_number": "Of the chord, at the greatest relative wind",
     "mean_y_plus": "First cell's height in wall units: mean over wall nodes and last revolution",
     "max_y_plus": "Its largest value there",
     "estimated_real_power_coefficient": "With [real_rotor]: an estimate, not a solved result, "
     "of the power coefficient with blade tips and support arms",
+    "estimated_real_mean_power_coefficient": "The same estimate, from mean_power_coefficient",
     "estimated_real_power_W": "The shaft power by that estimate",
     "estimated_span_loss_W": "What the blade tips take from the 2D power, by that estimate",
     "estimated_arm_loss_W": "What the support arms take",
 }
+STEADIER = {
+    "power_coefficient": "mean_power_coefficient",
+    "power_W": "mean_power_W",
+    "estimated_real_power_coefficient": "estimated_real_mean_power_coefficient",
+}
 HEADLINE = (
+    "mean_power_coefficient",
+    "power_coefficient_uncertainty",
     "power_coefficient",
     "estimated_real_power_coefficient",
     "power_W",
@@ -60,6 +76,15 @@ NOTES = (
 )
 # The impulsive start is a spike in the first steps, whose height only reflects their length.
 _STARTING_STEPS = 2
+
+
+def uncertainties(run: Run) -> dict[str, float]:
+    """Of the results that wander from one revolution to the next."""
+    if (spread := run.results.get("power_coefficient_uncertainty")) is None:
+        return {}
+    watts = spread * run.details["wind_power_W"]
+    names = (name for pair in STEADIER.items() for name in pair)
+    return {name: watts if name.endswith("_W") else spread for name in names}
 
 
 def analyse(run: Run) -> Solution:
@@ -100,6 +125,9 @@ def analyse(run: Run) -> Solution:
         "vortex_separation_azimuth_deg": separation,
         "reverse_vortex_separation_azimuth_deg": reverse,
     }
+    mean = run.results.get("mean_power_coefficient")
+    if mean is not None:  # a folder from an earlier release has none
+        results["mean_power_W"] = mean * details["wind_power_W"]
     solution = Solution(results=results, tables={"last_revolution": last})
     if rotor := details.get("real_rotor"):
         wind_power = details["wind_power_W"]
@@ -111,5 +139,8 @@ def analyse(run: Run) -> Solution:
             "estimated_span_loss_W": estimate.span_loss * wind_power,
             "estimated_arm_loss_W": estimate.arm_loss * wind_power,
         }
+        if mean is not None:
+            steady = RealRotor(**rotor).estimate(ratio, mean, thrust).power_coefficient
+            solution.results["estimated_real_mean_power_coefficient"] = steady
         solution.warnings += estimate.doubts
     return solution

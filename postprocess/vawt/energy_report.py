@@ -14,6 +14,7 @@ from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
 from joulefem.postprocess.report import drawn, render
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.vawt.analysis import STEADIER, uncertainties
 from joulefem.postprocess.vawt.energy import KILOWATT_HOUR_J, YEAR_S, Control, PowerCurve, Weibull
 
 TWO_DIMENSIONAL, ESTIMATED = "2D", "real-rotor estimate"
@@ -29,6 +30,8 @@ class Rotor:
     """The keys in which it differs from the sweep's other rotors."""
     basis: str
     curve: PowerCurve
+    raised: PowerCurve | None = None
+    """With each point higher by its uncertainty, if all have one."""
 
     @property
     def name(self) -> str:
@@ -46,18 +49,20 @@ def rotors_of(runs: Sequence[Run], control: Control) -> list[Rotor]:
     keys = dict.fromkeys(key for inputs in designs for key in inputs)
     varied = [key for key in keys if len({repr(inputs.get(key)) for inputs in designs}) > 1]
     return [
-        Rotor({key: inputs.get(key) for key in varied}, basis, _curve(members, result, control))
+        Rotor({key: inputs.get(key) for key in varied}, basis, _curve(members, result, control), _curve(members, result, control, True) if all(map(uncertainties, members)) else None)
         for inputs, members in groups.values()
         for basis, result in _BASES.items()
         if all(result in run.results for run in members)
     ]
 
 
-def _curve(runs: list[Run], result: str, control: Control) -> PowerCurve:
+def _curve(runs: list[Run], result: str, control: Control, is_raised: bool = False) -> PowerCurve:
     coefficients: dict[float, dict[float, float]] = {}
     for run in sorted(runs, key=lambda run: run.results["revolutions"]):  # the longest counts
         speed, ratio = run.details["wind_speed_m_s"], run.details["tip_speed_ratio"]
-        coefficients.setdefault(speed, {})[ratio] = run.results[result]
+        value = run.results.get(STEADIER[result], run.results[result])
+        value += uncertainties(run).get(result, 0.0) if is_raised else 0.0
+        coefficients.setdefault(speed, {})[ratio] = value
     details = runs[0].details
     per_speed_cubed = details["wind_power_W"] / details["wind_speed_m_s"] ** 3
     return PowerCurve(details["radius_m"], per_speed_cubed, coefficients, control)
@@ -82,7 +87,8 @@ def energy_row(rotor: Rotor, site: Weibull) -> dict[str, Any]:
     best, ratio = max(
         (value, ratio) for points in curve.coefficients.values() for ratio, value in points.items()
     )
-    rated = curve.control.rated_power
+    rated, raised = curve.control.rated_power, rotor.raised
+    spread = (raised.mean_power(site) - power) * YEAR_S if raised else None
     return rotor.values | {
         "basis": rotor.basis,
         "annual_energy_J": power * YEAR_S,
@@ -92,6 +98,7 @@ def energy_row(rotor: Rotor, site: Weibull) -> dict[str, Any]:
         "best_tip_speed_ratio": ratio,
         "mean_wind_speed_m_s": site.mean,
         "weibull_shape": site.shape,
+        "annual_energy_uncertainty_J": spread,
     }
 
 

@@ -122,6 +122,12 @@ def _revolutions(run: Run, path: Path) -> None:
     table = run.tables["revolutions"]
     with chart(path, size=(8, 3.5)) as axes:
         axes.plot(table["revolution"], table["power_coefficient"], "o-")
+        if (spread := run.results.get("power_coefficient_uncertainty")) is not None:
+            mean, last = run.results["mean_power_coefficient"], table["revolution"][-1]
+            span = [last - run.results["averaged_revolutions"] + 1, last]
+            (line,) = axes.plot(span, [mean, mean], label=f"mean, {mean:.3f} ± {spread:.2g}")
+            axes.fill_between(span, mean - spread, mean + spread, color=line.get_color(), alpha=0.2)
+            axes.legend()
         axes.axhline(0, color="black", lw=0.8)
         axes.set(xlabel="Revolution", ylabel="Power coefficient")
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)

@@ -8,6 +8,9 @@ from joulefem.geometries.own.keys import Meshable
 from joulefem.geometries.own.mesh import MeshNeeds
 from joulefem.geometries.vawt import rotor as geometry
 from joulefem.solvers.vawt import case_real_rotor
+import numpy as np
+from joulefem.geometries.vawt.layers import Floats
+from joulefem.solvers.vawt.settling import FEWEST
 from joulefem.solvers.vawt.case_blade import Blade
 from joulefem.solvers.vawt.case_size import faults_in_size
 from joulefem.solvers.vawt.case_tables import (
@@ -171,7 +174,17 @@ class Case(CaseTable, Meshable):
         if isinstance(operation.revolutions, int):
             return operation.revolutions, operation.revolutions
         fewest = operation.min_revolutions - self.numerics.startup_revolutions
-        return max(fewest, 2), operation.max_revolutions
+        return min(max(fewest, FEWEST), operation.max_revolutions), operation.max_revolutions
+
+    @property
+    def blockage(self) -> float:
+        """The rotor's diameter over the width of its channel; 0 in open air."""
+        if mesh := self.own_mesh:
+            return self.rotor.diameter / float(np.ptp(mesh.points[:, 1]))
+        return self.rotor.diameter / self.domain.width if self.domain else 0.0
+
+    def power_coefficients(self, torques: Floats) -> Floats:
+        return torques * self.angular_speed / self.wind_power
 
     @property
     def startup(self) -> "Case | None":

@@ -10,6 +10,7 @@ from joulefem.base.schema import (
     number,
     parsed,
     quantity,
+    read_quantity,
     rule,
 )
 from joulefem.geometries.vawt.section import (
@@ -38,6 +39,12 @@ def _read_section(value: Any, files: Files) -> Section:
     return parse_section(file.text(), file.name)
 
 
+def _read_pitch(value: Any, _: Files) -> float:
+    if abs(pitch := read_quantity(value, "rad", "2 deg")) > math.radians(45.001):
+        raise ValueError("is out of range; it must be from -45 deg to 45 deg")
+    return pitch
+
+
 class Blade(Table):
     airfoil: Section = parsed(
         _read_section,
@@ -59,10 +66,13 @@ class Blade(Table):
         ge=0,
         le=1,
     )
-    pitch: float = quantity(
-        "rad",
+    pitch: float = parsed(
+        _read_pitch,
         "Angle of the chord to the circle's tangent; positive turns the leading edge outwards",
+        accepts="from -45 deg to 45 deg",
+        example="0 deg",
         default="0 deg",
+        unit="rad",
     )
 
     @property
@@ -78,8 +88,3 @@ class Blade(Table):
             self.airfoil.rounded(self.edge_radius / self.chord)
         except SectionError as error:
             yield "trailing_edge_radius", str(error)
-
-    @rule
-    def heads_forwards(self) -> Faults:
-        if abs(self.pitch) > math.radians(45.001):
-            yield "pitch", "is out of range; it must be from -45 deg to 45 deg"

@@ -7,6 +7,7 @@ from joulefem.base.schema import (
     Files,
     Numerics,
     Table,
+    choice,
     integer,
     number,
     parsed,
@@ -47,10 +48,14 @@ class Air(Table):
 class Wind(Table):
     speed: float = quantity("m/s", "Speed at the inlet, along x", example="8 m/s", gt=0)
     turbulence_intensity: float = number(
-        "At the inlet, as a fraction", default=0.01, ge=1e-5, le=0.5
+        "As a fraction of the speed", default=0.01, ge=1e-5, le=0.5
     )
     turbulent_viscosity_ratio: float = number(
-        "Eddy viscosity over molecular viscosity at the inlet", default=10.0, ge=1e-3, le=1e5
+        "Eddy viscosity over molecular viscosity in the wind", default=10.0, ge=1e-3, le=1e5
+    )
+    turbulence_at: str = choice(
+        "Where those two hold: from the inlet turbulence decays, and for the rotor it is kept up",
+        "inlet", "rotor", default="inlet",
     )
 
 
@@ -60,7 +65,7 @@ class Operation(Table):
     )
     revolutions: int | str = parsed(
         _read_revolutions,
-        'How many to run; "auto" stops when the mean torque changes by less than 1 %',
+        'How many to run; "auto" stops once the power coefficient has settled',
         accepts=f'whole number from 1 to {_MOST_REVOLUTIONS}, or "auto"',
         default="auto",
     )
@@ -72,6 +77,13 @@ class Operation(Table):
     )
     max_revolutions: int = integer(
         'The most that "auto" runs', default=20, ge=2, le=_MOST_REVOLUTIONS
+    )
+
+    power_tolerance: float = number(
+        "Settled means an uncertainty below this share of the mean power coefficient, or of 0.1",
+        default=0.05,
+        ge=1e-4,
+        le=1,
     )
 
     @rule

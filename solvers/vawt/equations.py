@@ -72,6 +72,12 @@ class Closure:
     source: tuple[Expr, Expr]
 
 
+def sustaining_sources(k: float, omega: float) -> tuple[float, float]:
+    """They cancel the decay of a free stream with these values, and are negligible in a boundary
+    layer: Spalart and Rumsey, AIAA J. 45, 2544 (2007)."""
+    return BETA_STAR * k * omega, BETA_2 * omega**2
+
+
 def sst_closure(
     k: Expr, omega: Expr, grad_u: Expr, grad_k: Expr, grad_omega: Expr, y: Expr, nu: Expr
 ) -> Closure:

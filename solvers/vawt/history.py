@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from joulefem.geometries.vawt.layers import Floats
+from joulefem.geometries.vawt.layers import Floats, Ints
 
-SETTLED_CHANGE = 0.01
 _LEV, _TEV, _LARGEST_Y_PLUS, _MEAN_Y_PLUS, _UNCONVERGED = range(-5, 0)
 
 
@@ -47,25 +46,27 @@ class History:
         lev, tev = rows[:, _LEV], rows[:, _TEV]
         return columns | {"lev_1_s": lev, "tev_1_s": tev, "vorticity_index": lev / tev}
 
-    def mean_torque(self, revolution: int) -> float:
-        """Of a complete revolution, counted from 1."""
-        return float(self._revolution(revolution)[:, 2:_LEV:3].sum(axis=1).mean())
+    def mean_torques(self) -> Floats:
+        """Of each complete revolution."""
+        rows = self.as_array(0, self.revolutions * self.steps_per_revolution)
+        torque = rows[:, 2:_LEV:3].sum(axis=1)
+        return np.asarray(torque.reshape(-1, self.steps_per_revolution).mean(axis=1))
 
     def torque_change(self) -> float:
         """The relative change of the mean torque in the last complete revolution."""
         if self.revolutions < 2:
             return math.inf
-        now, before = (self.mean_torque(self.revolutions - back) for back in (0, 1))
-        return abs(now - before) / max(abs(now), abs(before), 1e-300)
+        before, now = self.mean_torques()[-2:].tolist()
+        return float(abs(now - before) / max(abs(now), abs(before), 1e-300))
 
     def y_plus(self) -> tuple[float, float]:
         """The mean and the largest on the walls in the last complete revolution."""
         rows = self._revolution(self.revolutions)
         return float(rows[:, _MEAN_Y_PLUS].mean()), float(rows[:, _LARGEST_Y_PLUS].max())
 
-    def unconverged_steps(self) -> int:
-        """In the last complete revolution."""
-        return int(self._revolution(self.revolutions)[:, _UNCONVERGED].sum())
+    def unconverged_steps(self) -> Ints:
+        """Their numbers, from 1."""
+        return np.flatnonzero(self.as_array()[:, _UNCONVERGED]) + 1
 
     def _revolution(self, number: int) -> Floats:
         return self.as_array(

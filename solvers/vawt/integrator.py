@@ -13,7 +13,7 @@ from joulefem.solvers.vawt.motion import Rotation
 from joulefem.solvers.vawt.turbulence import ShearStressTransport
 
 # An impulsive start is no smooth history to extrapolate, and too far off for Newton's method.
-_FIRST_ORDER_STEPS, _START_UP_STEPS = 4, 8
+_FIRST_ORDER_STEPS, START_UP_STEPS = 4, 8
 # A single pass leaves the eddy viscosity lagging, and separated shear layers then oscillate.
 _FEWEST_PASSES, _MOST_PASSES = 2, 8
 # A step ends when a correction is below this many linear tolerances.
@@ -41,6 +41,7 @@ class Integrator:
     passes: int = 0
     cautious_until: int = 0
     """The last step that is taken by Picard's iteration."""
+    _turbulence_left: float = 0.0
 
     def advance(self, set_inlets: Callable[[], None] | None = None) -> bool:
         """Take a step, and return whether it converged. Collective."""
@@ -55,21 +56,22 @@ class Integrator:
             self.turbulence.begin_step(self.step, order)
         if set_inlets:
             set_inlets()
-        starting = self.impulsive and self.steps <= _START_UP_STEPS
+        starting = self.impulsive and self.steps <= START_UP_STEPS
         caution, before = float(starting or self.steps <= self.cautious_until), math.inf
         for count in range(1, _MOST_PASSES + 1):
             correction = self._iterate(
                 caution, same_matrix=count == 2 and before < _SMALL_CORRECTION
             )
             is_small = correction < _FINAL_CORRECTION * self.tolerance
-            if count >= _FEWEST_PASSES and is_small and self.flow.solver.converged:
+            is_solved = self.flow.solver.converged and self._turbulence_left <= 1
+            if count >= _FEWEST_PASSES and is_small and is_solved:
                 return True
             if correction > 0.7 * before:
                 caution = min(caution + 0.5, 1.0)
             before = correction
         if correction > _FAILED_CORRECTION and not starting:
             raise DivergenceError
-        return starting
+        return False
 
     def relax(self) -> float:
         """Take an implicit Euler step towards a steady state; return the size of its change."""
@@ -77,7 +79,7 @@ class Integrator:
         self.flow.begin_step(self.step, 1)
         if self.turbulence:
             self.turbulence.begin_step(self.step, 1)
-        return self._iterate(caution=float(self.steps <= 5 * _START_UP_STEPS))
+        return self._iterate(caution=float(self.steps <= 5 * START_UP_STEPS))
 
     def levels(self) -> dict[str, NDArray[Any]]:
         """The nodal arrays from which the next step follows, by their names in checkpoints."""
@@ -116,8 +118,8 @@ class Integrator:
         with np.errstate(all="ignore"):  # overflow is reported below
             self.flow.project_gradients()
             if self.turbulence:
-                self.turbulence.correct(self.tolerance)
+                self._turbulence_left = self.turbulence.correct(self.tolerance)
             correction = self.flow.correct(self.tolerance, caution, same_matrix)
-        if not correction < _HOPELESS_CORRECTION:
+        if not correction < _HOPELESS_CORRECTION or math.isnan(self._turbulence_left):
             raise DivergenceError
         return correction

@@ -11,8 +11,9 @@ from joulefem.base.tables import format_rows
 from joulefem.fem.fields import FieldWriter
 from joulefem.solvers.vawt import restart
 from joulefem.solvers.vawt.case import Case
-from joulefem.solvers.vawt.history import SETTLED_CHANGE, History
+from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.integrator import DivergenceError
+from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.turbine import Turbine
 
 CHECKPOINT_INTERVAL_S = 45.0
@@ -66,7 +67,8 @@ class March:
         done, rest = divmod(len(self.history.rows), self.history.steps_per_revolution)
         if rest or done < self._fewest:
             return False
-        return done >= self._most or self.history.torque_change() < SETTLED_CHANGE
+        settling = Settling.of(self.case.power_coefficients(self.history.mean_torques()))
+        return done >= self._most or settling.is_settled(self.case.operation.power_tolerance)
 
     def _advance(self) -> bool:
         """Take a step and record it, or else go back to the last copy and return False."""
@@ -117,8 +119,8 @@ class March:
 
     def _write_revolutions(self) -> None:
         numbers = np.arange(self.history.revolutions) + 1
-        torque = np.array([self.history.mean_torque(int(number)) for number in numbers])
-        power = torque * self.case.angular_speed / self.case.wind_power
+        torque = self.history.mean_torques()
+        power = self.case.power_coefficients(torque)
         columns = {
             "revolution": numbers,
             "power_coefficient": power,

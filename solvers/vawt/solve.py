@@ -1,7 +1,6 @@
 """A turbine case from its mesh to its results."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 
 from joulefem.base.job import Job
@@ -10,14 +9,15 @@ from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt.rotor import Channel, build_rotor
 from joulefem.solvers.vawt import restart
 from joulefem.solvers.vawt.case import Case
+from joulefem.solvers.vawt.doubts import doubts
+from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.grid import Grid
-from joulefem.solvers.vawt.history import SETTLED_CHANGE, History
+from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.march import March
 from joulefem.solvers.vawt.own_mesh import write_with_band
 from joulefem.solvers.vawt.transfer import take_over
 from joulefem.solvers.vawt.turbine import Turbine
 
-_LARGEST_MEAN_Y_PLUS, _LARGEST_Y_PLUS = 2.0, 8.0
 _DENSEST_GAS, _FASTEST_IN_GAS = 10.0, 100.0  # kg/m³, m/s
 _STARTUP, _STARTUP_MESH = "startup_", "mesh-startup.msh"
 
@@ -77,13 +77,22 @@ def _solution(case: Case, turbine: Turbine, history: History) -> Solution:
     (mean_y_plus, largest_y_plus), change = history.y_plus(), history.torque_change()
     inflow, outflow = turbine.volume_flow("inlet"), turbine.volume_flow("outlet")
     through_rotor = case.wind.speed * case.rotor.diameter * case.rotor.height
+    settling = Settling.of(case.power_coefficients(history.mean_torques()))
+    is_known = math.isfinite(settling.uncertainty)
+    intensity, viscosity_ratio = turbine.arriving_turbulence()
     solution = Solution(
         results={
+            "mean_power_coefficient": settling.mean,
+            "power_coefficient_uncertainty": settling.uncertainty if is_known else None,
+            "averaged_revolutions": settling.averaged,
             "revolutions": history.revolutions,
-            "settled": change < SETTLED_CHANGE,
+            "settled": settling.is_settled(case.operation.power_tolerance),
             "torque_change": change if math.isfinite(change) else None,
             "rotor_speed_rad_s": case.angular_speed,
             "reynolds_number": case.reynolds_number,
+            "rotor_turbulence_intensity": intensity,
+            "rotor_turbulent_viscosity_ratio": viscosity_ratio,
+            "unconverged_steps": len(history.unconverged_steps()),
             "mean_y_plus": mean_y_plus,
             "max_y_plus": largest_y_plus,
         },
@@ -110,27 +119,5 @@ def _solution(case: Case, turbine: Turbine, history: History) -> Solution:
             "linear_iterations": turbine.flow.solver.iterations,
         },
     )
-    solution.warnings += _warnings(case, history)
+    solution.warnings += doubts(case, history, settling, intensity)
     return solution
-
-
-def _warnings(case: Case, history: History) -> Iterator[str]:
-    change, (mean_y_plus, largest_y_plus) = history.torque_change(), history.y_plus()
-    if not change < SETTLED_CHANGE:
-        found = f"it changed by {change:.1%} in the last revolution"
-        yield (
-            f"the mean torque has not settled to {SETTLED_CHANGE:.0%}: "
-            f"{found if change < math.inf else 'the only revolution holds the start'}; "
-            "continue with --resume and more revolutions"
-        )
-    if mean_y_plus > _LARGEST_MEAN_Y_PLUS or largest_y_plus > _LARGEST_Y_PLUS:
-        remedy = "give the walls thinner cells" if case.mesh else "use a finer numerics.resolution"
-        yield (
-            f"y+ is {mean_y_plus:.2g} on average and reaches {largest_y_plus:.2g}, too large "
-            f"for a model that is resolved to the wall; {remedy}"
-        )
-    if unconverged := history.unconverged_steps():
-        yield (
-            f"{unconverged} of the last revolution's {history.steps_per_revolution} steps did not "
-            "converge; raise numerics.steps_per_revolution"
-        )

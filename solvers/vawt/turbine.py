@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 from joulefem.geometries.vawt.layers import Floats, rotated
 from joulefem.solvers.vawt.case import Case
+from joulefem.solvers.vawt.equations import sustaining_sources
 from joulefem.solvers.vawt.flow import Boundaries, Flow
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.integrator import Integrator
@@ -44,6 +45,8 @@ class Turbine:
         k = 1.5 * (wind.turbulence_intensity * wind.speed) ** 2
         omega = k / (wind.turbulent_viscosity_ratio * viscosity)
         self.turbulence = ShearStressTransport(self.flow, k, omega, self._wall_distance())
+        if wind.turbulence_at == "rotor":
+            self.turbulence.sustained = sustaining_sources(k, omega)
         self.integrator = Integrator(
             self.flow,
             step,
@@ -99,6 +102,15 @@ class Turbine:
             "specific_dissipation_1_s": self.turbulence.value[:, 1],
             "eddy_viscosity_ratio": self.flow.eddy_viscosity / self.flow.viscosity,
         }
+
+    def arriving_turbulence(self) -> tuple[float, float]:
+        """Collective: the intensity and the viscosity ratio just upwind of the blades' reach."""
+        ring = self.grid.points[self.grid.curves["outer_ring"].ravel()]
+        node = self.grid.curves["outer_ring"].ravel()[[np.argmin(ring[:, 0])]]
+        local = self.subdomain.local(node)
+        own = local[(local >= 0) & (local < self.subdomain.owned)]
+        k, omega = self.subdomain.total(self.turbulence.value[own].sum(axis=0)).tolist()
+        return math.sqrt(2 * k / 3) / self.case.wind.speed, k / omega / self.flow.viscosity
 
     def volume_flow(self, curve: str) -> float:
         """Collective: the flow along x through the inlet or the outlet, for the rotor's height."""

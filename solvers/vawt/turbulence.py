@@ -45,6 +45,8 @@ class ShearStressTransport:
         self.matrix = np.zeros((len(subdomain.column), 2))
         self._history, self._right, self._pivots, self._change = np.zeros((4, nodes, 2))
         self._rate = 0.0
+        self.sustained = (0.0, 0.0)
+        """Sources of k and omega, the same everywhere."""
         self.sweeps = 0
 
         mesh, gradient, system = (
@@ -73,14 +75,19 @@ class ShearStressTransport:
         mesh = self.flow.subdomain.view
         levels = (self.value, self.previous, self.trend, self._history)
         call("extrapolate_transport", mesh, order, step, *levels)
+        if any(self.sustained):
+            self._history += self.sustained
 
     def assemble(self) -> None:
         """The closure, from the flow's projected gradients, and the Galerkin matrix."""
         self._close()
         self._assemble()
 
-    def correct(self, tolerance: float) -> None:
-        """Solve both equations, linearised about their present values, and update the flow."""
+    def correct(self, tolerance: float) -> float:
+        """Solve both equations, linearised about their present values, and update the flow.
+
+        Returns the last sweep's change over that allowed: above 1 if the sweeps ran out.
+        """
         subdomain = self.flow.subdomain
         self.assemble()
         self._upwind()
@@ -90,9 +97,11 @@ class ShearStressTransport:
             self.flow.scalars.update_ghosts()
             self.sweeps += 1
             mean_square = subdomain.total(np.array([squares]))[0] / len(subdomain.grid.points)
-            if not math.sqrt(mean_square) > _TOLERANCE_RATIO * tolerance:
+            left = math.sqrt(mean_square) / (_TOLERANCE_RATIO * tolerance)
+            if not left > 1:
                 break
         self.update_eddy_viscosity()
+        return left
 
 
 def _first_heights(flow: Flow, wall_distance: Floats) -> Floats:

@@ -54,7 +54,7 @@ class PackCycling(Cycling):
         watch, steps_a_leg = self._watch, _CELL_STEPS_A_LEG // system.pack.cells
         self._temperatures = GrowingTable(job.path("temperatures.csv"), watch.temperature_bytes)
         self._cells = GrowingTable(job.path("cells.csv"), watch.cell_bytes) if case.pack else None
-        cycler.watch = self._keep_if_hottest
+        cycler.watchers.append(self._keep_if_hottest)
         cycler.should_pause = lambda steps: job.signalled or steps >= steps_a_leg
 
     def solution(self) -> Solution:
