@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from joulefem.base.errors import InputError, suggest
+from joulefem.base.errors import DamagedError, InputError, suggest
 from joulefem.base.tables import read_table
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
             f"{path} cannot be read ({error.strerror}); name a folder that `joulefem run` wrote"
         ) from None
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(
+        raise DamagedError(
             f"{path} is damaged or is not joulefem's ({error!r}); run the case again with --force"
         ) from None
     if version > FORMAT_VERSION:

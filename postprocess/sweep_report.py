@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,8 @@ class Row:
     status: str
     results: dict[str, Any]
     message: str
+    uncertainties: dict[str, float] = field(default_factory=dict)
+    """Of the results that have one."""
 
 
 def page(
@@ -116,6 +118,9 @@ def _draw_against(
             for number, members in enumerate(curves.values()):
                 style = "none" if scattered or ticks else line_style(number)
                 axes.plot(x[members], y[members], marker="o", ms=4, ls=style)
+            spreads = np.array([row.uncertainties.get(name, np.nan) for row in rows])
+            if np.isfinite(spreads).any():
+                axes.errorbar(x, y, spreads, fmt="none", ecolor="grey", capsize=3, lw=0.8)
             axes.plot(x[warned], y[warned], "x", color="black", ms=8, mew=0.8)
             axes.set(xlabel=labels.literal(label), ylabel=labels.axis_label(name))
             if ticks:

@@ -136,6 +136,27 @@ def prepare(
     return Start.RESUMED if resumed else Start.FRESH
 
 
+@contextmanager
+def undone_if_refused(root: Path) -> Iterator[None]:
+    """Around a resumed run in the locked folder. Only its solver knows whether the checkpoint
+    suits the case, and by then the run has replaced these files."""
+    paths = [
+        root / name for name in (LEDGER, "case.toml", "run.log", "report.html", "summary.json")
+    ]
+    before = {path: path.read_bytes() if path.is_file() else None for path in paths}
+    has_work = before[paths[-1]] is not None and not never_started(root)
+    try:
+        yield
+    except InputError:
+        for path, content in before.items() if has_work else ():
+            if content is None:
+                path.unlink(missing_ok=True)
+            elif not path.is_file() or path.read_bytes() != content:
+                # The ledger carries the lock, so it must stay the same file.
+                (Path.write_bytes if path.name == LEDGER else write_bytes)(path, content)
+        raise
+
+
 def clear(folder: RunFolder, force: bool) -> None:
     """Remove what runs wrote, unless that takes `force`, or a job or a case is still at work."""
     if not force:
@@ -151,7 +172,8 @@ def _changes_on_resume(case: Case, earlier: Run) -> list[str]:
     root = earlier.folder
     solved = earlier.summary.get("fingerprint") or read_case(root / "case.toml").fingerprint()
     changed = case.differences(solved)
-    if refused := [key for key in changed if key not in case.values.may_change_on_resume]:
+    free = (*case.values.may_change_on_resume, "numerics.meshing_time_limit")
+    if refused := [key for key in changed if key not in free]:
         raise InputError(
             f"{root} holds a run of another case (it differs in {', '.join(refused)}); "
             "undo that change, or start over with --force or another --out"

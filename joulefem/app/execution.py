@@ -4,12 +4,14 @@ import dataclasses
 import math
 import time
 from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from joulefem.app import console
 from joulefem.app.case import Case
 from joulefem.app.failures import explain, on_stop_signal
+from joulefem.app.meshing import mesh_apart
 from joulefem.app.ranks import on_root, together
 from joulefem.app.summary import record_failure, write_summary
 from joulefem.app.threads import one_thread
@@ -81,7 +83,8 @@ def _mesh(case: Case, job: Job) -> None:
         return
     job.progress(0.0, "meshing")
     with job.timed("mesh"):
-        MODELS[case.model].solver.build_mesh(case.values, job)
+        build = partial(MODELS[case.model].solver.build_mesh, case.values, job)
+        mesh_apart(build, job, case.values.numerics.meshing_time_limit)
     names = [name for name in job.folder.written() if fnmatch(name, "mesh*.msh")]
     summary["meshes"] = {name: describe_mesh(root / name) for name in names}
     job.note(f"meshed: {summary['meshes']}")

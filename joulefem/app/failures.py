@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from joulefem.base.errors import JoulefemError, SolverError, Stopped
+from joulefem.base.errors import InputError, JoulefemError, SolverError, Stopped
 from joulefem.base.system import missing_gmsh_libraries
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
@@ -30,6 +30,19 @@ def explain(error: BaseException) -> JoulefemError:
     return SolverError(
         f"unexpected {type(error).__name__}: {error}; --debug shows where it happened"
     )
+
+
+def restored(exit_code: int, message: str) -> JoulefemError:
+    """A failure that another process has told of."""
+    return {kind.exit_code: kind for kind in (InputError, SolverError, Stopped)}[exit_code](message)
+
+
+def killed_by(code: int) -> str:
+    """How a process ended, by its return code. Linux sends SIGKILL when memory runs out."""
+    if code >= 0:
+        return f"exited with {code}"
+    hint = ", perhaps out of memory" * (-code == signal.SIGKILL)
+    return f"was ended by {signal.Signals(-code).name}{hint}"
 
 
 def log_failure(error: BaseException) -> None:

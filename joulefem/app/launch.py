@@ -2,21 +2,22 @@
 
 import ctypes
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from joulefem.app import console, startup
-from joulefem.app.failures import STOPPED, on_stop_signal
+from joulefem.app.failures import STOPPED, explain, killed_by, on_stop_signal
 from joulefem.app.ranks import child_environment, launched_rank, world
 from joulefem.app.summary import record_failure, recorded_failure
 from joulefem.base.errors import InputError, JoulefemError, SolverError, Stopped
 from joulefem.postprocess.run import Run
 
 _PR_SET_PDEATHSIG = 1
+_TOLD = re.compile(r"^on rank \d+: .*", re.MULTILINE)
 
 
 def find_mpiexec() -> str:
@@ -38,6 +39,7 @@ def solve_on_ranks(root: Path, ranks: int, resume: bool, lock: int) -> None:
         process.send_signal(signal.SIGUSR1)  # the one signal that launchers pass on and survive
 
     with (root / "run.log").open("ab") as log:
+        logged = log.tell()
         process = subprocess.Popen(
             command,
             env=child_environment(),
@@ -51,9 +53,12 @@ def solve_on_ranks(root: Path, ranks: int, resume: bool, lock: int) -> None:
             code = process.wait()
     run = Run(root)
     failure: JoulefemError | None = recorded_failure(run)
-    if not failure and run.status != "done":
-        died = f"a rank died (mpiexec gave {code}), perhaps out of memory; see {root / 'run.log'}"
-        failure = Stopped(STOPPED) if stopping else SolverError(died)
+    told = _TOLD.search((root / "run.log").read_bytes()[logged:].decode(errors="replace"))
+    if not failure and (told or run.status != "done"):
+        # Launchers give a rank's signal as it is, or with 128 added.
+        how = killed_by(-signal.SIGKILL) if code % 128 == signal.SIGKILL else f"died with {code}"
+        cause = told[0] if told else f"a rank {how}; see {root / 'run.log'}"
+        failure = Stopped(STOPPED) if stopping else SolverError(cause)
         record_failure(root, failure)
     if failure:
         raise failure
@@ -71,10 +76,17 @@ def _be_a_rank(root: Path, resume: bool, mode: str) -> None:
 
     startup.tune_process()
     console.speak(mode if launched_rank() == 0 else "quiet")
-    case, comm = read_case(root / "case.toml"), world()
-    # The failure is in summary.json, from where the parent reports it.
-    with suppress(*([] if os.environ.get("JOULEFEM_DEBUG") else [Exception])):
+    comm = None
+    try:
+        case, comm = read_case(root / "case.toml"), world()
         execute(case, root, comm, resume, announce=False)
+    except Exception as error:
+        # Into run.log, from where the parent reports what summary.json could not take.
+        print(f"on rank {launched_rank()}: {explain(error)}", flush=True)
+        if os.environ.get("JOULEFEM_DEBUG"):
+            raise
+        # Once MPI runs, a bad exit would have the launcher kill the rank that records the failure.
+        sys.exit(comm is None)
 
 
 if __name__ == "__main__":

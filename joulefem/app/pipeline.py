@@ -1,7 +1,7 @@
 """The one path from a validated case to a run folder with its report."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from joulefem.app import claim, launch
@@ -46,7 +46,7 @@ def _run_on_new_ranks(
     case: Case, root: Path, ranks: int, plots: bool, resume: bool, force: bool
 ) -> None:
     launch.find_mpiexec()
-    with claim.locked(root) as lock:
+    with claim.locked(root) as lock, claim.undone_if_refused(root) if resume else nullcontext():
         start = claim.prepare(case, root, ranks, resume, force)
         if start is not Start.FINISHED:
             RunFolder(root).own("run.log")
@@ -63,6 +63,8 @@ def _run_here(
 
         def prepare() -> Start:
             held.enter_context(claim.locked(root))
+            if resume:
+                held.enter_context(claim.undone_if_refused(root))
             return claim.prepare(case, root, comm.size, resume, force)
 
         start = on_root(comm, prepare)

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from joulefem.app.case import Case
+from joulefem.app.failures import restored
 from joulefem.base import __version__
-from joulefem.base.errors import InputError, JoulefemError, SolverError, Stopped
+from joulefem.base.errors import InputError, JoulefemError, Stopped
 from joulefem.base.files import write_text
 from joulefem.postprocess.run import FORMAT_VERSION, Run
 
@@ -62,8 +63,7 @@ def record_failure(folder: Path, error: JoulefemError, **known: Any) -> None:
 def recorded_failure(run: Run) -> JoulefemError | None:
     if "error" not in run.summary:
         return None
-    kinds = {kind.exit_code: kind for kind in (InputError, SolverError, Stopped)}
-    return kinds[run.summary["exit_code"]](run.summary["error"])
+    return restored(run.summary["exit_code"], run.summary["error"])
 
 
 def _as_json(value: Any) -> Any:

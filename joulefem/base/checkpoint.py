@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from joulefem.base.errors import InputError
+from joulefem.base.errors import DamagedError, InputError
 
 INDEX = "index.json"
 _REMEDY = "restore the folder from a copy, or start over with --force"
@@ -80,5 +80,5 @@ def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def _damaged(path: Path, reason: str) -> InputError:
-    return InputError(f"the checkpoint file {path} is damaged ({reason}); {_REMEDY}")
+def _damaged(path: Path, reason: str) -> DamagedError:
+    return DamagedError(f"the checkpoint file {path} is damaged ({reason}); {_REMEDY}")

@@ -16,6 +16,10 @@ class InputError(JoulefemError):
     exit_code = 2
 
 
+class DamagedError(InputError):
+    """What an earlier run wrote cannot be used, and the case must be solved afresh."""
+
+
 class SolverError(JoulefemError):
     """Meshing or solving failed."""
 

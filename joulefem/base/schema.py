@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -105,12 +105,6 @@ class Table(BaseModel):
     def notes(self) -> Iterable[str]:
         """What was made of this table's keys, for the log."""
         return ()
-
-
-class CaseTable(Table):
-    """The top level of a case file, without its `model` key."""
-
-    may_change_on_resume: ClassVar[tuple[str, ...]] = ()
 
 
 def rule[T: Table](check: Callable[[T], Faults]) -> Callable[[T], Faults]:
@@ -230,3 +224,14 @@ class Numerics(Table):
     resolution: str = choice(
         ("coarse", "medium", "fine"), "How finely space and time are resolved", default="medium"
     )
+    meshing_time_limit: float = quantity(
+        "s", "After which meshing is given up", default="10 min", gt=0
+    )
+
+
+class CaseTable(Table):
+    """The top level of a case file, without its `model` key."""
+
+    may_change_on_resume: ClassVar[tuple[str, ...]] = ()
+    if TYPE_CHECKING:  # each model declares it, as its last key
+        numerics: Numerics

@@ -21,6 +21,8 @@ def gather(sweep: Sweep, plots: bool) -> list[State]:
     rows = rows_of(sweep, states)
     names = dict.fromkeys(name for row in rows for name in row.results)
     columns = {key: [_cell(row.values[key]) for row in rows] for key in rows[0].values}
+    for name in dict.fromkeys(name for member in sweep.members for name in member.remarks):
+        columns[name] = [member.remarks.get(name, "") for member in sweep.members]
     columns["status"] = [row.status for row in rows]
     # A result may bear a varied key's name, whose value a case without results must still show.
     columns |= {n: [row.results.get(n, row.values.get(n)) for row in rows] for n in names}
@@ -47,17 +49,18 @@ def gather(sweep: Sweep, plots: bool) -> list[State]:
 
 
 def rows_of(sweep: Sweep, states: list[State]) -> list[sweep_report.Row]:
-    rows = []
+    rows, analysis = [], find_model(sweep.model, sweep.root).analysis
+    uncertainties = getattr(analysis, "uncertainties", lambda _: {})
     for member, state in zip(sweep.members, states, strict=True):
         try:
             run = Run(sweep.root / member.folder)
             results, warnings = labels.without_long_series(run.results), run.warnings
-            inputs = run.summary["inputs"]
+            inputs, spreads = run.summary["inputs"], uncertainties(run)
         except InputError:
-            results, warnings, inputs = {}, [], {}
+            results, warnings, inputs, spreads = {}, [], {}, {}
         values = {key: inputs.get(key) if v is None else v for key, v in member.values.items()}
         message = "; ".join(filter(None, [state.reason, *warnings]))
-        rows.append(sweep_report.Row(member.folder, values, state.name, results, message))
+        rows.append(sweep_report.Row(member.folder, values, state.name, results, message, spreads))
     return rows
 
 

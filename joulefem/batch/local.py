@@ -11,7 +11,15 @@ from joulefem.batch import workers
 from joulefem.batch.gather import gather
 from joulefem.batch.plan import Row, plan_rows
 from joulefem.batch.states import raise_unless_done, states_of, tally
-from joulefem.batch.sweep import Sweep, is_sweep, open_sweep, prepare_sweep, validate_all
+from joulefem.batch.sweep import (
+    Sweep,
+    is_sweep,
+    open_sweep,
+    prepare_sweep,
+    reopen_sweep,
+    validate_all,
+    with_earlier,
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,15 @@ class Request:
         return validate_all(self.source, self.settings, rows), rows
 
     def prepared(self, planned: tuple[list[Case], list[Row]] | None) -> Sweep:
-        return prepare_sweep(self.root, *planned, self.force) if planned else open_sweep(self.root)
+        """In the locked folder. A sweep that it holds keeps its cases, and gains these."""
+        if not planned:
+            return reopen_sweep(self.root)
+        cases, rows = planned
+        kept, spelled = ([], rows) if self.force else with_earlier(self.root, rows)
+        if kept or spelled != rows:
+            rows = kept + spelled
+            cases = validate_all(self.source, self.settings, rows)
+        return prepare_sweep(self.root, cases, rows, self.force)
 
 
 def run_sweep(
@@ -91,7 +107,7 @@ def run_one(request: Request, index: int, ranks: int | None, plots: bool, case_p
     with claim.locked_without_jobs(root, wait=True):
         sweep = request.prepared(planned)
     try:
-        workers.solve_queued(sweep.folders[index], ranks, case_plots)
+        workers.solve_queued(sweep.folders[-count:][index], ranks, case_plots)
     finally:
         with claim.locked(root, wait=True):
             states = (states_of(root, [folder], False)[0] for folder in sweep.folders[::-1])

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from joulefem.app import console
 from joulefem.app.overrides import parse_overrides, parse_value
 from joulefem.base.errors import InputError
+from joulefem.base.reading.columns import REMARKS
 from joulefem.base.reading.file import InputFile
 from joulefem.base.reading.records import read_records
 from joulefem.base.tables import Array
@@ -164,8 +166,18 @@ def _table_rows(path: Path) -> list[Row]:
         rows, comments = read_records(InputFile.read(path), MOST_CASES)
     except ValueError as error:
         raise InputError(f"{path} {error}") from None
+    if comments:
+        console.log.warning(
+            f"{path}: {len(comments)} line(s) among the rows begin with # and are passed over as "
+            f"comments, first line {comments[0]}"
+        )
     # A model's keys are in lower case; a name of the user's own, further along, need not be.
     keys = {key: key if key.partition(".")[0].islower() else key.lower() for key in rows[0]}
     if len(set(keys.values())) < len(keys):
         raise InputError(f"{path} names a key twice in its header; keep one of the columns")
-    return [{keys[key]: parse_value(cell) for key, cell in row.items()} for row in rows]
+    if all(map(REMARKS.fullmatch, keys)):
+        raise InputError(f"{path} has nothing but remarks; name a case key in its header")
+    return [
+        {keys[k]: cell if REMARKS.fullmatch(k) else parse_value(cell) for k, cell in row.items()}
+        for row in rows
+    ]

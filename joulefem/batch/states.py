@@ -16,6 +16,7 @@ NAMES = ("queued", "running", "done", "failed", "killed")
 class State:
     name: str
     reason: str = ""
+    has_warned: bool = False
 
 
 def states_of(root: Path, folders: Sequence[Path], ask_slurm: bool = True) -> list[State]:
@@ -45,7 +46,7 @@ def _state(folder: Path, in_queue: slurm.Queued | None, submitted: bool) -> Stat
         gone = "its folder is gone; give the command again with the case file"
         return State("failed", str(error) if folder.exists() else gone)
     if run.status == "done":
-        return State("done")
+        return State("done", has_warned=bool(run.warnings))
     if in_queue and in_queue.waiting:
         return State("queued", in_queue.reason)
     if run.status == "failed":
@@ -60,7 +61,9 @@ def _state(folder: Path, in_queue: slurm.Queued | None, submitted: bool) -> Stat
 
 def tally(states: Sequence[State]) -> str:
     counts = Counter(state.name for state in states)
-    return ", ".join(f"{counts[name]} {name}" for name in NAMES if counts[name])
+    warned = sum(state.has_warned for state in states)
+    extras = {"done": f" ({warned} with warnings)"} if warned else {}
+    return ", ".join(f"{counts[n]} {n}{extras.get(n, '')}" for n in NAMES if counts[n])
 
 
 def raise_unless_done(root: Path, states: Sequence[State], stopped: bool = False) -> None:

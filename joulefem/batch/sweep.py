@@ -2,16 +2,20 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from joulefem.app import claim
+from joulefem.app import claim, console
 from joulefem.app.case import Case, read_case
 from joulefem.base.errors import InputError
-from joulefem.base.files import write_text
+from joulefem.base.files import write_bytes, write_text
 from joulefem.base.folder import RunFolder
+from joulefem.base.reading.columns import REMARKS
 from joulefem.base.reading.file import InputFile
+from joulefem.base.units import NUMBER
+from joulefem.batch.damage import damage_of
 from joulefem.batch.plan import Row, refuse_set_and_varied
 
 FORMAT_VERSION = 1
@@ -25,6 +29,8 @@ class Member:
     values: Row
     digest: str
     """Of the stored case and its files, by which a later call knows the case again."""
+    remarks: dict[str, str] = field(default_factory=dict)
+    """The user's own text from a table of cases, by its column."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ def validate_all(path: Path, settings: Sequence[str], rows: list[Row]) -> list[C
     files: dict[InputFile, InputFile] = {}
     for index, row in enumerate(rows):
         try:
-            case = read_case(path, settings, {k: v for k, v in row.items() if v is not None})
+            case = read_case(path, settings, _keys_of(row))
         except InputError as error:
             for line in str(error).splitlines():
                 faults.setdefault(line, []).append(index)
@@ -88,6 +94,32 @@ def validate_all(path: Path, settings: Sequence[str], rows: list[Row]) -> list[C
     return cases
 
 
+def _keys_of(row: Row) -> Row:
+    return {k: v for k, v in row.items() if v is not None and not REMARKS.fullmatch(k)}
+
+
+def with_earlier(root: Path, rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The rows of the sweep in `root` that these lack, and these as that sweep spells them."""
+    earlier = {_spelling_aside(m.values): m for m in earlier_members(root, "sweep")}
+    keys = list(map(_spelling_aside, rows))
+    rows = [
+        row | _keys_of(earlier[key].values) if key in earlier else row
+        for key, row in zip(keys, rows, strict=True)
+    ]
+    for key in keys:
+        earlier.pop(key, None)
+    return [member.values | member.remarks for member in earlier.values()], rows
+
+
+def _spelling_aside(row: Row) -> str:
+    def plain(value: object) -> object:
+        text = " ".join(str(value).split()) if type(value) in (str, int, float) else ""
+        found = re.fullmatch(rf"({NUMBER}) ?([^\d.].*)?", text)
+        return (f"{float(found[1]):.12g}", found[2]) if found else value
+
+    return repr(sorted((key, plain(value)) for key, value in _keys_of(row).items()))
+
+
 def _which(found: list[int], rows: list[Row]) -> str:
     first = ", ".join(f"{key}={value}" for key, value in rows[found[0]].items())
     return f"case {found[0]}: {first}" + (f"; and {len(found) - 1} more" if found[1:] else "")
@@ -101,28 +133,75 @@ def prepare_sweep(
     earlier = earlier_members(root, purpose) if not force else []
     if dropped := [member for member in earlier if member.digest not in digests]:
         raise InputError(
-            f"{root} holds a sweep with {len(dropped)} case(s) that this one lacks, such as "
-            f"{dropped[0].values}, or the case file has changed; a sweep may only grow: "
-            "choose another --out, or give --force to replace it"
+            f"{root} holds a sweep of another case: its case file, the files that it reads or "
+            f"--set have changed since {dropped[0].folder} was stored; undo that, choose another "
+            "--out, or give --force to replace it"
         )
     if not earlier:
         claim.clear(folder, force)
     places = {member.digest: member.folder for member in earlier}
     for digest in digests:
         places.setdefault(digest, f"cases/{len(places):04d}")
+    keys = dict.fromkeys(key for row in rows for key in row)
+    remarks = [key for key in keys if REMARKS.fullmatch(key)]
     members = [
-        Member(places[digest], row, digest) for digest, row in zip(digests, rows, strict=True)
+        Member(
+            places[digest],
+            {key: row.get(key) for key in keys if key not in remarks},
+            digest,
+            {key: row[key] for key in remarks if row.get(key)},
+        )
+        for digest, row in zip(digests, rows, strict=True)
     ]
     folder.own("cases/")
     known = {member.digest for member in earlier}
     for case, member in zip(cases, members, strict=True):
-        if member.digest not in known or not (root / member.folder / "summary.json").exists():
+        if member.digest not in known:
             claim.queue(case, root / member.folder, force=True)
+        else:
+            _mend(root, member, case)
     sweep = Sweep(root, cases[0].name, cases[0].model, members, purpose)
     # Last, so that the list never names a case that is not stored.
     if members != earlier:
         write_sweep(sweep)
     return sweep
+
+
+def reopen_sweep(root: Path) -> Sweep:
+    """In the locked folder. A damaged case is queued again, if its stored case file is whole."""
+    sweep = open_sweep(root)
+    for member in sweep.members:
+        if damage_of(root / member.folder) and (case := _stored_case(root, member)):
+            _mend(root, member, case)
+    return sweep
+
+
+def _stored_case(root: Path, member: Member) -> Case | None:
+    try:
+        case = read_case(root / member.folder / "case.toml")
+    except InputError:
+        return None
+    return case if digest_of(case) == member.digest else None
+
+
+def _mend(root: Path, member: Member, case: Case) -> None:
+    place = root / member.folder
+    if claim.is_locked(place):
+        return
+    if damage := damage_of(place):
+        console.log.warning(f"{place} is damaged ({damage}), and is solved afresh")
+        RunFolder(place).adopt()
+        claim.queue(case, place, force=True)
+        return
+    lost = {n: c for n, c in case.stored().items() if not _holds(place / n, c)}
+    # Another joulefem may have stored the same case in other words.
+    if lost and not _stored_case(root, member):
+        for name, content in lost.items():
+            write_bytes(RunFolder(place).own(name), content)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
 
 
 def earlier_members(root: Path, purpose: str) -> list[Member]:
@@ -150,9 +229,13 @@ def add_case(sweep: Sweep, case: Case, row: Row) -> Member:
 
 def write_sweep(sweep: Sweep) -> None:
     stored = {"format_version": FORMAT_VERSION, "name": sweep.name, "model": sweep.model}
-    stored |= {"purpose": sweep.purpose, "cases": [asdict(member) for member in sweep.members]}
+    stored |= {"purpose": sweep.purpose, "cases": [_stored(member) for member in sweep.members]}
     text = json.dumps(stored, indent=1, default=str) + "\n"
     write_text(RunFolder(sweep.root).own("sweep.json"), text)
+
+
+def _stored(member: Member) -> dict[str, object]:
+    return {key: value for key, value in asdict(member).items() if value or key != "remarks"}
 
 
 def digest_of(case: Case) -> str:

@@ -16,11 +16,11 @@ from pathlib import Path
 
 from joulefem.app import console, pipeline, startup
 from joulefem.app.case import read_case
-from joulefem.app.failures import STOPPED, on_stop_signal
+from joulefem.app.failures import STOPPED, killed_by, on_stop_signal
 from joulefem.app.launch import end_with_parent
 from joulefem.app.ranks import child_environment
 from joulefem.app.summary import record_failure
-from joulefem.base.errors import InputError, SolverError, Stopped
+from joulefem.base.errors import DamagedError, InputError, SolverError, Stopped
 from joulefem.postprocess.run import Run
 
 # Compiled modules cannot be unloaded, so a worker is replaced now and then.
@@ -34,7 +34,10 @@ def solve_queued(folder: Path, ranks: int | None, plots: bool) -> None:
     except InputError as error:
         record_failure(folder, error)
         raise
-    pipeline.run(case, folder, ranks=ranks, plots=plots, resume=True)
+    try:
+        pipeline.run(case, folder, ranks=ranks, plots=plots, resume=True)
+    except DamagedError:
+        pipeline.run(case, folder, ranks=ranks, plots=plots, force=True)
 
 
 class _Worker:
@@ -115,8 +118,8 @@ def solve_all(folders: Sequence[Path], jobs: int, ranks: int | None, plots: bool
 
 
 def _record_crash(folder: Path, code: int, stopped: bool) -> None:
-    how = f"was ended by {signal.Signals(-code).name}" if code < 0 else f"exited with {code}"
-    crash = SolverError(f"the process {how}, perhaps out of memory; try fewer --jobs")
+    remedy = "try fewer --jobs" if code == -signal.SIGKILL else f"see {folder / 'run.log'}"
+    crash = SolverError(f"the process {killed_by(code)}; {remedy}")
     with suppress(InputError):
         if Run(folder).status != "done":
             record_failure(folder, Stopped(STOPPED) if stopped else crash)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from joulefem.design.problem import (
 from joulefem.design.search import Search, possible_sample
 from joulefem.models import find_model
 from joulefem.postprocess.optimization_report import RECORD, Record
+from joulefem.postprocess.run import Run
 
 PURPOSE, BASE, BEST = "optimization", "base.toml", "best.toml"
 _UNDETERMINED = 0.25  # a standard error, as a share of the range
@@ -106,6 +108,7 @@ def _search(sweep: Sweep, record: Record, pool: Pool) -> None:
         if trials:
             record.best = min(trials, key=lambda place: search.rank(trials[place]))
             record.warnings += _doubts(record)
+            record.warnings += _within_scatter(sweep, record, meanings)
             _remark(record, variables, trials[record.best].point, search.standard_errors)
             if (best := record.designs[record.best]).status == "feasible":
                 heading = f"The best design found, with {_goal(record)}."
@@ -152,6 +155,22 @@ def _doubts(record: Record) -> Iterator[str]:
     goals = np.array([design.results[goal] for design in solved if design.results], float)
     if len(goals) > 1 and np.ptp(goals) <= 1e-9 * np.abs(goals).max():
         yield f"{goal} is the same in every design, so none is best; vary a key that changes it"
+
+
+def _within_scatter(sweep: Sweep, record: Record, analysis: Any) -> Iterator[str]:
+    if not hasattr(analysis, "uncertainties") or record.best is None:
+        return
+    goal, best = record.problem["result"], Run(sweep.root / record.designs[record.best].folder)
+    steadier = analysis.STEADIER.get(goal, goal)
+    if (spread := analysis.uncertainties(best).get(goal)) is None:
+        return
+    others = (Run(sweep.root / d.folder) for d in record.designs if d.status == "feasible")
+    values = [run.results.get(steadier, run.results[goal]) for run in others]
+    if (close := sum(abs(value - best.results[steadier]) < spread for value in values) - 1) > 0:
+        yield (
+            f"{close} other design(s) lie within the best one's uncertainty of ± {spread:.2g} in "
+            f"{steadier}, and may be as good; to tell them apart, run more revolutions"
+        )
 
 
 def _remark(record: Record, variables: list[Variable], point: Array, errors: Array | None) -> None:

@@ -49,7 +49,12 @@ def rotors_of(runs: Sequence[Run], control: Control) -> list[Rotor]:
     keys = dict.fromkeys(key for inputs in designs for key in inputs)
     varied = [key for key in keys if len({repr(inputs.get(key)) for inputs in designs}) > 1]
     return [
-        Rotor({key: inputs.get(key) for key in varied}, basis, _curve(members, result, control), _curve(members, result, control, True) if all(map(uncertainties, members)) else None)
+        Rotor(
+            {key: inputs.get(key) for key in varied},
+            basis,
+            _curve(members, result, control),
+            _curve(members, result, control, True) if all(map(uncertainties, members)) else None,
+        )
         for inputs, members in groups.values()
         for basis, result in _BASES.items()
         if all(result in run.results for run in members)

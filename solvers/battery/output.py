@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from mpi4py import MPI
 
-from joulefem.base.errors import InputError
+from joulefem.base.errors import DamagedError
 from joulefem.base.job import Job
 from joulefem.base.tables import Array, format_rows
 from joulefem.fem.fields import FieldWriter
@@ -36,7 +36,9 @@ class GrowingTable:
         if not is_writer:
             return
         if length > (path.stat().st_size if path.exists() else 0):
-            raise InputError(f"{path} is shorter than its checkpoint says; start over with --force")
+            raise DamagedError(
+                f"{path} is shorter than its checkpoint says; start over with --force"
+            )
         with path.open("ab") as stream:
             stream.truncate(length)
 

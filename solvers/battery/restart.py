@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from joulefem.base.errors import InputError
+from joulefem.base.errors import DamagedError
 from joulefem.base.tables import Array
 from joulefem.fem.checkpoint import Arrays, read_checkpoint, write_checkpoint
 from joulefem.solvers.battery import resolution
@@ -103,7 +103,7 @@ def restore(saved: Arrays, system: CellSystem) -> tuple[Array, Progress]:
     for name in (*NODAL, *SOLVED_SCALARS, *_in_particles(system)):
         part = system.view(state, name)
         if saved[name].shape != part.shape:
-            raise InputError(MISFIT)
+            raise DamagedError(MISFIT)
         part[system.grid.order if name in NODAL else ...] = saved[name]
     system.observe(state)
     return state, progress_of(saved)

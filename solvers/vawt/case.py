@@ -3,14 +3,14 @@
 import math
 from typing import Any, ClassVar
 
+import numpy as np
+
 from joulefem.base.schema import CaseTable, Faults, rule, table
 from joulefem.geometries.own.keys import Meshable
 from joulefem.geometries.own.mesh import MeshNeeds
 from joulefem.geometries.vawt import rotor as geometry
-from joulefem.solvers.vawt import case_real_rotor
-import numpy as np
 from joulefem.geometries.vawt.layers import Floats
-from joulefem.solvers.vawt.settling import FEWEST
+from joulefem.solvers.vawt import case_real_rotor
 from joulefem.solvers.vawt.case_blade import Blade
 from joulefem.solvers.vawt.case_size import faults_in_size
 from joulefem.solvers.vawt.case_tables import (
@@ -23,6 +23,7 @@ from joulefem.solvers.vawt.case_tables import (
     Wind,
 )
 from joulefem.solvers.vawt.own_mesh import mesh_faults, mesh_needs
+from joulefem.solvers.vawt.settling import FEWEST
 
 # For each resolution, the factors on every cell's size and on the time step.
 _RESOLUTIONS = {"coarse": (1.5, 2.0), "medium": (1.0, 1.0), "fine": (1 / 1.5, 1 / 1.5)}
@@ -46,6 +47,7 @@ class Case(CaseTable, Meshable):
         "operation.revolutions",
         "operation.min_revolutions",
         "operation.max_revolutions",
+        "operation.power_tolerance",
         *case_real_rotor.KEYS,
     )
 

@@ -54,8 +54,9 @@ class Wind(Table):
         "Eddy viscosity over molecular viscosity in the wind", default=10.0, ge=1e-3, le=1e5
     )
     turbulence_at: str = choice(
+        ("inlet", "rotor"),
         "Where those two hold: from the inlet turbulence decays, and for the rotor it is kept up",
-        "inlet", "rotor", default="inlet",
+        default="inlet",
     )
 
 

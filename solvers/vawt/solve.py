@@ -10,11 +10,11 @@ from joulefem.geometries.vawt.rotor import Channel, build_rotor
 from joulefem.solvers.vawt import restart
 from joulefem.solvers.vawt.case import Case
 from joulefem.solvers.vawt.doubts import doubts
-from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.march import March
 from joulefem.solvers.vawt.own_mesh import write_with_band
+from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.transfer import take_over
 from joulefem.solvers.vawt.turbine import Turbine
 

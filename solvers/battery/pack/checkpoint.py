@@ -15,7 +15,7 @@ import numpy as np
 from mpi4py import MPI
 from scipy.spatial import KDTree
 
-from joulefem.base.errors import InputError
+from joulefem.base.errors import DamagedError, InputError
 from joulefem.base.tables import Array
 from joulefem.fem.checkpoint import Arrays, write_checkpoint
 from joulefem.fem.stepping import Stride
@@ -99,7 +99,7 @@ def _fields(saved: Arrays, system: PackSystem) -> Array:
     heat, amplitudes = system.heat, saved["pack_amplitudes"]
     distances, nodes = KDTree(saved["pack_points"]).query(heat.space.tabulate_dof_coordinates())
     if np.max(distances) > 1e-6 * np.abs(saved["pack_points"]).max():
-        raise InputError("the checkpoint does not fit mesh-cell.msh; start over with --force")
+        raise DamagedError("the checkpoint does not fit mesh-cell.msh; start over with --force")
     excess = saved["pack_excess"][..., nodes].astype(float)
     temperatures = heat.ambient + excess
     # Where the modes are the same, their amplitudes carry the run on to the last digit.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from joulefem.base.errors import InputError
+from joulefem.base.errors import DamagedError
 from joulefem.base.tables import Array
 from joulefem.fem.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from joulefem.fem.stepping import Stride
@@ -75,7 +75,7 @@ def restore(
     for name, nodes in _fields(system).items():
         for state, values in zip(states, gathered(name)[..., nodes], strict=True):
             if values.shape != system.view(state, name).shape or np.isnan(values).any():
-                raise InputError(restart.MISFIT)
+                raise DamagedError(restart.MISFIT)
             system.view(state, name)[:] = values
     extremes.records = {name: gathered(f"extreme_{name}") for name in extremes.records}
     extremes.peak_current = float(common["peak_current"])
@@ -103,10 +103,10 @@ def _links(saved: Checkpoint, system: SectionSystem) -> list[tuple[Indices, Indi
     """For each part, this rank's nodes and the part's, in the cells that both have."""
     nodes, links = system.grid.elements.cell_nodes, []
     if sum(len(part["cells"]) for part in saved.parts) != system.grid.total(len(nodes)):
-        raise InputError(restart.MISFIT)
+        raise DamagedError(restart.MISFIT)
     for part in saved.parts:
         if part["cell_nodes"].shape[1] != nodes.shape[1]:
-            raise InputError(restart.MISFIT)
+            raise DamagedError(restart.MISFIT)
         _, mine, theirs = np.intersect1d(_cells(system), part["cells"], return_indices=True)
         links.append((nodes[mine].ravel(), part["cell_nodes"][theirs].ravel()))
     return links
