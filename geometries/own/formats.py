@@ -17,6 +17,7 @@ import numpy as np
 
 from joulefem.base.errors import InputError
 from joulefem.geometries.own.mesh import CURVED, SHAPES, Ints
+from joulefem.geometries.own.xdmf import read_tagged_grids
 
 # The cell arrays in which formats and programs keep a region's number, the likeliest first.
 _NUMBERINGS = (
@@ -62,7 +63,8 @@ def _read_with_meshio(path: Path, file_format: str | None) -> tuple[Any, list[Bl
     import meshio
 
     try:
-        mesh = meshio.read(path, file_format)
+        mesh = read_tagged_grids(path) if path.suffix.lower() in (".xdmf", ".xmf") else None
+        mesh = mesh or meshio.read(path, file_format)
     except SystemExit:  # how meshio says that none of its readers took the file
         raise ValueError(f"it is in no known format that ends in {path.suffix}") from None
     blocks = []

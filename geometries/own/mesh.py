@@ -68,6 +68,14 @@ CURVED = {
     "hexahedron27": ("hexahedron", 12),
 }
 """Second-order elements: the shape of their corners, which come first, and Gmsh's type."""
+_BETWEEN = {
+    "tetra": ("01", "12", "02", "03", "23", "13"),
+    "hexahedron": (
+        *("01", "03", "04", "12", "15", "23", "26", "37", "45", "47", "56", "67"),
+        *("0123", "0145", "0347", "1256", "2367", "4567"),
+    ),
+}
+"""The corners between which each further node of a second-order cell lies, in Gmsh's order."""
 
 
 class MeshError(ValueError):
@@ -89,6 +97,8 @@ class MeshNeeds:
     """The boundaries that may run between cells."""
     closed: bool = False
     """Whether all of the outside must belong to boundaries."""
+    rest: str = ""
+    """The boundary that takes all of the outside which the file's groups leave."""
     pieces: int = 1
     """Into how many unconnected parts the mesh may fall."""
     contact_remedy: str = JOIN
@@ -144,6 +154,17 @@ class Mesh:
         """All the facets of the cells, cell by cell."""
         local = np.array(SHAPES[self.shape].facets)
         return cells[:, local].reshape(-1, local.shape[1])
+
+    def curved_facets(self) -> Ints:
+        """As `facets` of all the cells, with all their nodes."""
+        count = np.max(SHAPES[self.shape].facets) + 1
+        node = {frozenset(map(int, ends)): count + n for n, ends in enumerate(_BETWEEN[self.shape])}
+        local = []
+        for corners in SHAPES[self.shape].facets:
+            spans = [*zip(corners, (*corners[1:], corners[0]), strict=True), corners]
+            local.append([*corners, *(node[s] for s in map(frozenset, spans) if s in node)])
+        cells = np.vstack([self.curved[name] for name in self.regions])
+        return cells[:, local].reshape(-1, len(local[0]))
 
     def skin(self, *regions: str) -> Ints:
         """The facets around these regions taken together, or around all."""

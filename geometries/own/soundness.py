@@ -68,6 +68,11 @@ def sound_mesh(mesh: Mesh, needs: MeshNeeds) -> Mesh:
         )
     if faults:
         raise MeshError(*faults)
+    if needs.rest and bare.any():
+        curved = {**mesh.curved, needs.rest: mesh.curved_facets()[bare]} if mesh.curved else {}
+        return replace(
+            mesh, boundaries={**mesh.boundaries, needs.rest: facets[bare]}, curved=curved
+        )
     return mesh
 
 

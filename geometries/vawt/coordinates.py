@@ -1,6 +1,7 @@
 """The pairs of numbers in an airfoil file, however it was saved."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
@@ -14,12 +15,13 @@ from joulefem.base.text import ascii_number
 from joulefem.base.units import NUMBER
 
 MOST_LINES = 100_000
+_SHORT_OF_THE_TAIL = 1e-3
 _X, _Y = Quantity("x", "", "x"), Quantity("y", "", "y")
 _DECIMAL_COMMAS = re.compile(r"(?:[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$)){2,3}")
 
 
 def read_coordinates(text: str) -> Array:
-    """Rows of x and y. Raises ValueError with the rest of a sentence about the file."""
+    """Rows of x, y and the number of the line. Raises ValueError with the rest of a sentence about the file."""
     file = InputFile("", text.encode(errors="replace"))
     lines = file.lines(MOST_LINES)
     for line in lines[:100]:
@@ -29,25 +31,32 @@ def read_coordinates(text: str) -> Array:
                 return _pairs(lines)
         if {"x", "y"} <= set(header):
             reading = read_columns(Source(file), _X, _Y)
-            return np.column_stack([reading[_X], reading[_Y]])
+            return np.column_stack([reading[_X], reading[_Y], reading.lines])
     return _pairs(lines)
 
 
 def _pairs(lines: list[str]) -> Array:
     # CAD programs add z = 0. In any other file, a line of three numbers is part of the title.
-    has_z = len(next(filter(None, map(_words, reversed(lines))), [])) == 3
+    split = list(map(_words, lines))
+    widths = Counter(len(words) for words in split if all(map(_is_number, words)))
+    has_z = widths[3] > widths[2]
     rests: list[list[float]] = [[], [0]] if has_z else [[]]
     rows: list[list[float]] = []
-    title = 0
-    for number, line in enumerate(lines, start=1):
-        words = _words(line)
-        row = [float(word) for word in words if re.fullmatch(NUMBER, word)]
+    title = note = 0
+    for number, words in enumerate(split, start=1):
+        row = [float(word) for word in words if _is_number(word)]
         if len(row) == len(words) >= 2 and row[2:] in rests and max(map(abs, row)) < 1e9:
-            rows.append(row[:2])
+            if note:  # unless the outline is whole, that was no closing note
+                if _is_whole(rows) and not _goes_on(split[number - 1 :]):
+                    break
+                raise _no_pair(note)
+            rows.append([*row[:2], number])
         elif words and rows:
-            raise _no_pair(number)
+            note = note or number
         elif words:  # anything may stand above the first pair
             title = number
+    if note and not _is_whole(rows):
+        raise _no_pair(note)
     if not rows:
         raise ValueError("holds no coordinates; each line after the title needs x and y")
     points = np.array(rows)
@@ -59,6 +68,22 @@ def _pairs(lines: list[str]) -> Array:
     if falls_short and is_like_a_pair and re.search(r"\d[.,]\d{3}", lines[title - 1]):
         raise _no_pair(title)
     return points
+
+
+def _is_whole(rows: list[list[float]]) -> bool:
+    """Whether the last pair is back at the trailing edge."""
+    x = np.array(rows)[:, 0]
+    x = x[1:] if len(x) > 1 and x[0] > 1.5 * x[1:].max() else x  # Lednicer's counts
+    turns_back = (np.diff(x) < 0).any()
+    return bool(turns_back and x[-1] >= x.max() - _SHORT_OF_THE_TAIL * np.ptp(x))
+
+
+def _goes_on(split: list[list[str]]) -> bool:
+    return sum(len(words) >= 2 and all(map(_is_number, words)) for words in split) > 8
+
+
+def _is_number(word: str) -> bool:
+    return bool(re.fullmatch(NUMBER, word))
 
 
 def _words(line: str) -> list[str]:

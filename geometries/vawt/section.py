@@ -2,6 +2,7 @@
 
 import functools
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from joulefem.base.spline import Spline
 from joulefem.geometries.vawt.coordinates import read_coordinates
 from joulefem.geometries.vawt.layers import Floats
+from joulefem.geometries.vawt.strays import stray_point
 
 NACA_NAME = re.compile(r"NACA[\s_-]*(\d)(\d)(\d\d)", re.IGNORECASE)
 # The flanks may be continued this far (in chords) to meet the trailing edge's arc.
 LONGEST_CHORD = 1.05
 _FLANK_SAMPLES = 1500
+_USUAL_RADIUS = 0.002
 
 
 class SectionError(ValueError):
@@ -35,6 +38,10 @@ class Section(NamedTuple):
         It runs anticlockwise from the middle of the arc back to the same point.
         """
         return _rounded(self.outline, radius)
+
+    def fitting_radius(self) -> float:
+        """The usual radius of the trailing edge, or the nearest to it that fits this section."""
+        return _fitting_radius(self.outline)
 
 
 def naca_section(name: str) -> Section:
@@ -64,15 +71,21 @@ def parse_section(text: str, name: str) -> Section:
         points = read_coordinates(text)
     except ValueError as error:
         raise SectionError(str(error)) from None
-    upper, lower = points[0]
+    upper, lower, _ = points[0]
     if min(upper, lower) >= 2 and upper % 1 == lower % 1 == 0 and upper + lower == len(points) - 1:
         # Lednicer: two counts, then each side from the nose to the trailing edge.
         points = np.vstack([points[int(upper) : 0 : -1], points[int(upper) + 1 :]])
-    size = np.ptp(points, axis=0).max()
-    points = points[np.r_[True, _lengths(points) > 1e-9 * size]]
+    is_new = np.r_[True, _lengths(points[:, :2]) > 1e-9 * np.ptp(points[:, :2], axis=0).max()]
+    points, lines = points[is_new, :2], points[is_new, 2]
     if len(points) < 12:
         raise SectionError(f"has {len(points)} distinct points; a section needs 12 or more")
-    nose = points[np.argmin(points[:, 0])]
+    if (stray := stray_point(points)) is not None:
+        x, y = points[stray]
+        raise SectionError(
+            f"has the point ({x:g}, {y:g}) in line {lines[stray]:.0f}, far off the outline through "
+            "its neighbours; look for a slipped decimal point or a lost sign"
+        )
+    size, nose = np.ptp(points, axis=0).max(), points[np.argmin(points[:, 0])]
     tail = (points[0] + points[-1]) / 2
     chord = tail[0] - nose[0]
     if chord < 0.8 * size:
@@ -82,26 +95,48 @@ def parse_section(text: str, name: str) -> Section:
         )
     points = (points - nose) / chord
     if _cross(points, np.roll(points, -1, axis=0)).sum() < 0:
-        points = points[::-1]
-    _check_sides(points)
+        points, lines = points[::-1], lines[::-1]
+    _check_sides(points, lines)
     ends = [_continued(points[1], points[0])[::-1], points, _continued(points[-2], points[-1])]
     return Section(name, _frozen(np.vstack(ends)))
 
 
-def _check_sides(points: Floats) -> None:
+def _check_sides(points: Floats, lines: Floats) -> None:
     nose = int(np.argmin(points[:, 0]))
     upper, lower = points[nose::-1], points[nose:]
-    if min(len(upper), len(lower)) < 4 or any((np.diff(s[:, 0]) < 0).any() for s in (upper, lower)):
-        raise SectionError("doubles back: x must rise along each side from the nose to the tail")
+    wrong_way = np.diff(points[:, 0]) * np.where(np.arange(len(points) - 1) < nose, -1, 1) < 0
+    if min(len(upper), len(lower)) < 4 or wrong_way.any():
+        at = int(np.argmax(wrong_way)) if wrong_way.any() else nose - 1
+        raise SectionError(
+            f"doubles back in line {lines[at : at + 2].max():.0f}: x must rise along each side "
+            "from the nose to the tail"
+        )
     x = np.linspace(0.02, 0.95, 94)
     thickness = np.interp(x, *upper.T) - np.interp(x, *lower.T)
     if thickness.min() <= 0:
-        raise SectionError(f"has sides that cross near x = {x[np.argmin(thickness)]:.2f}")
+        place = x[np.argmin(thickness)]
+        near = (
+            lines[nose + way * np.argmin(abs(side[:, 0] - place))]
+            for way, side in ((-1, upper), (1, lower))
+        )
+        raise SectionError(
+            f"has sides that cross near x = {place:.2f}; check line {' and line '.join(f'{n:.0f}' for n in near)}"
+        )
 
 
 def _continued(before: Floats, end: Floats) -> Floats:
     direction = (end - before) / np.linalg.norm(end - before)
     return np.asarray(end + np.linspace(0.005, 0.06, 12)[:, None] * direction)
+
+
+@functools.lru_cache(maxsize=4)
+def _fitting_radius(outline: tuple[tuple[float, float], ...]) -> float:
+    larger, smaller = (_USUAL_RADIUS * 1.1**steps for steps in (np.arange(55), -np.arange(1, 31)))
+    for radius in (*larger.tolist(), *smaller.tolist()):
+        with suppress(SectionError):
+            _rounded(outline, radius)
+            return float(radius)
+    return _USUAL_RADIUS
 
 
 @functools.lru_cache(maxsize=4)

@@ -20,6 +20,8 @@ FACES = {
         "tabs": "what stands out",
     },
 }
+UNNAMED_FACES = "unnamed"
+"""Of a user's mesh. They are cooled as any face is that has no [[thermal.cooling]]."""
 REGIONS = {
     ELECTRODES: "the winding or stack, where the heat is made",
     CAN: "the can or foil",
@@ -163,7 +165,9 @@ class Thermal(Meshable):
         faces = FACES[self.shape or "cylinder"]
         optional = (*list(REGIONS)[1:], *faces)
         shapes = ("tetra", "hexahedron")
-        return MeshNeeds(shapes, REGIONS, faces, (1e-3, 2), optional, closed=True, curved=True)
+        return MeshNeeds(
+            shapes, REGIONS, faces, (1e-3, 2), optional, rest=UNNAMED_FACES, curved=True
+        )
 
     def idle_keys(self) -> dict[str, str]:
         if not self.is_3d:
@@ -221,7 +225,10 @@ class Thermal(Meshable):
             yield "tabs.resistance", "has no tab in the mesh to heat; name one, or remove the key"
         for index, cooled in enumerate(self.cooling):
             if cooled.face not in mesh.boundaries:
-                yield f"cooling.{index}.face", f"is not among {', '.join(mesh.boundaries)}"
+                yield (
+                    f"cooling.{index}.face",
+                    f"is not among the mesh's faces, {', '.join(mesh.boundaries)}; name a group so",
+                )
 
     @rule
     def is_cooled_one_way(self) -> Faults:

@@ -7,11 +7,11 @@ import numpy as np
 
 from joulefem.base.errors import SolverError
 from joulefem.base.job import Job
-from joulefem.base.solution import Balance, Solution
-from joulefem.fem import newton
+from joulefem.base.solution import Solution
 from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.transducer.mesh import mesh_half_pole
 from joulefem.solvers.transducer import output
+from joulefem.solvers.transducer.balance import flux_balance
 from joulefem.solvers.transducer.case import Case
 from joulefem.solvers.transducer.linkage import winding_linkage
 from joulefem.solvers.transducer.magnetostatics import MagneticField, Medium
@@ -41,8 +41,7 @@ def solve(case: Case, job: Job) -> Solution:
         "magnet_mass_kg": magnet_volume(case.magnets) * case.magnets.density,
         "wire_length_m": winding.wire_length,
     }
-    meaning = "Flux left unbalanced at the mesh's nodes, relative to the magnets' own"
-    solution.balances["flux"] = Balance(residuals[-1], newton.TOLERANCE, meaning)
+    solution.balances["flux"] = flux_balance(field)
     solution.details = _details(case, winding) | {
         "unknowns": field.potential.function_space.dofmap.index_map.size_global,
         "newton_steps": len(residuals),

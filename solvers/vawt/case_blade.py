@@ -1,6 +1,7 @@
 """The [blade] table of a turbine case."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from joulefem.base.schema import (
@@ -20,8 +21,6 @@ from joulefem.geometries.vawt.section import (
     naca_section,
     parse_section,
 )
-
-_DEFAULT_EDGE_RADIUS = 0.002  # chords
 
 
 def _read_section(value: Any, files: Files) -> Section:
@@ -55,7 +54,8 @@ class Blade(Table):
     chord: float = quantity("m", "Chord", example="0.2 m", gt=0)
     trailing_edge_radius: float | None = quantity(
         "m",
-        "Radius of the arc that ends the section, tangent to both flanks; default 0.2 % of chord",
+        "Radius of the arc that ends the section, tangent to both flanks; by default 0.2 % of the "
+        "chord, or the nearest that fits",
         example="0.4 mm",
         default=None,
         gt=0,
@@ -77,7 +77,10 @@ class Blade(Table):
 
     @property
     def edge_radius(self) -> float:
-        return self.trailing_edge_radius or _DEFAULT_EDGE_RADIUS * self.chord
+        return self.trailing_edge_radius or self.airfoil.fitting_radius() * self.chord
+
+    def notes(self) -> Iterable[str]:
+        yield f"{self.airfoil.name} ends in an arc of {self.edge_radius / self.chord:.2%} of its chord"
 
     @rule
     def has_usable_section(self) -> Faults:

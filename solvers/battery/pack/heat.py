@@ -12,7 +12,7 @@ from joulefem.base.tables import Array
 from joulefem.fem.mesh import Domain
 from joulefem.geometries.cell_parts import CAN, ELECTRODES, GAP, NEGATIVE_TAB, POSITIVE_TAB
 from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_thermal import FACES, REGIONS, Thermal
+from joulefem.solvers.battery.case_thermal import FACES, REGIONS, UNNAMED_FACES, Thermal
 from joulefem.solvers.battery.pack.cooling import films
 from joulefem.solvers.heat.modes import LinearBody, find_modes
 from joulefem.solvers.heat.parameters import Solid, Wound
@@ -36,7 +36,11 @@ class PackHeat:
         body = LinearBody(domain)
         self.space: Any = body.space
         shares = {region: body.volume_load(region) for region in REGIONS if region in domain.tags}
-        faces = {f: body.face_load(f) for f in FACES[case.thermal.shape] if f in domain.tags}
+        faces = {
+            f: body.face_load(f)
+            for f in (*FACES[case.thermal.shape], UNNAMED_FACES)
+            if f in domain.tags
+        }
         self.volumes = {region: float(share.sum()) for region, share in shares.items()}
         self.areas = {face: float(share.sum()) for face, share in faces.items()}
         self.outline = self._outline(case.thermal.shape)
