@@ -18,6 +18,7 @@ from joulefem.app.threads import one_thread
 from joulefem.base.errors import SolverError
 from joulefem.base.folder import RunFolder
 from joulefem.base.job import Job
+from joulefem.base.memory import require_memory
 from joulefem.base.solution import Solution
 from joulefem.models import MODELS
 from joulefem.postprocess.run import Run
@@ -68,6 +69,7 @@ def execute(
         if mesh_only:
             write_summary(root, Run(root).summary | {"status": "meshed", "warnings": job.warnings})
             return
+        on_root(comm, lambda: _require_memory(case, job))
         with job.timed("solve"):
             solution = solver.solve(case.values, job)
         on_root(comm, lambda: _finish(case, job, solution, start))
@@ -89,6 +91,12 @@ def _mesh(case: Case, job: Job) -> None:
     summary["meshes"] = {name: describe_mesh(root / name) for name in names}
     job.note(f"meshed: {summary['meshes']}")
     write_summary(root, summary)
+
+
+def _require_memory(case: Case, job: Job) -> None:
+    meshes = Run(job.folder.root).summary["meshes"]
+    needed = MODELS[case.model].solver.memory(case.values, meshes)
+    require_memory(needed, job.comm.size, "the solve on this mesh")
 
 
 def _finish(case: Case, job: Job, solution: Solution, start: float) -> None:

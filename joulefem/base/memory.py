@@ -2,13 +2,19 @@
 
 import os
 import resource
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from joulefem.base.errors import InputError
 
+type Meshes = Mapping[str, Mapping[str, Any]]
+"""What summary.json says of each mesh file."""
+
 _OF_A_PROCESS = 200e6
 """Python, MPI and the libraries."""
+_MARGIN = 1.25
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
@@ -25,6 +31,15 @@ def usable_memory() -> float:
             limits.append(float(path.read_text()))
     nodes = os.environ.get("SLURM_STEP_NUM_NODES", "")
     return min(limits) * (int(nodes) if nodes.isdecimal() else 1)
+
+
+def factored(nodes: float, bytes_each: float, measured_at: float, dimension: int) -> float:
+    """Bytes for a solve that factors a sparse matrix, scaled from a measured one with a margin.
+
+    Nested dissection fills in as n log n in 2D, and as n^(4/3) in 3D.
+    """
+    growth = max(nodes / measured_at, 1) ** (1 / 3 if dimension == 3 else 1 / 5)
+    return float(_MARGIN * nodes * bytes_each * growth)
 
 
 def require_memory(needed: float, ranks: int, what: str) -> None:

@@ -103,8 +103,9 @@ NOTES = (
 _HOTTEST_TRUSTED = 353.15
 _SHORTEST_RESOLVED = 1.0
 """In seconds: the particles' meshes are sized for diffusion over this long."""
-_MOST_OWED, _LITTLE_KEPT, _MOST_KEPT = 1e-3, 0.015, 0.05
-"""Of the charge that a cycle takes in: how much more it may deliver, and how much may stay."""
+_CLOSED_WITHIN, _MOST_KEPT = 0.01, 0.05
+"""Of the charge that a cycle takes in: how far what it delivers may differ, and how much less it
+may be with a warning."""
 
 
 def analyse(run: Run) -> Solution:
@@ -141,7 +142,7 @@ def _cycles(steps: Steps) -> dict[str, list[Any]]:
     cycle = steps["cycle"].astype(int) - 1
     sums = {n: np.bincount(cycle, steps[n]) for n in ("duration_s", *_THROUGHPUT, "heat_J")}
     out, back = sums["discharge_capacity_As"], sums["charge_capacity_As"]
-    is_closed = ((1 - _MOST_KEPT) * back < out) & (out < (1 + _MOST_OWED) * back)
+    is_closed = ((1 - _MOST_KEPT) * back < out) & (out < (1 + _CLOSED_WITHIN) * back)
     with np.errstate(all="ignore"):
         coulombic, round_trip = out / back, sums["discharge_energy_J"] / sums["charge_energy_J"]
         efficiencies = {
@@ -154,7 +155,8 @@ def _cycles(steps: Steps) -> dict[str, list[Any]]:
     table: dict[str, list[Any]] = {"cycle": list(range(1, len(out) + 1))}
     table |= {name: total.tolist() for name, total in sums.items()}
     for name, values in efficiencies.items():
-        table[name] = [float(v) if ok else None for v, ok in zip(values, is_closed, strict=True)]
+        is_given = is_closed & (values <= 1 + 1e-4)
+        table[name] = [float(v) if ok else None for v, ok in zip(values, is_given, strict=True)]
     return table
 
 
@@ -208,7 +210,7 @@ def _warnings(run: Run, steps: Steps, results: dict[str, Any]) -> list[str]:
             "no efficiency is given, since the last cycle does not end where it began; run more "
             "cycles, or start where the cycle ends"
         )
-    elif (kept := 1 - (results["coulombic_efficiency"] or 1)) > _LITTLE_KEPT:
+    elif (kept := 1 - (results["coulombic_efficiency"] or 1)) > _CLOSED_WITHIN:
         warnings.append(
             f"each efficiency but the voltage's is low by {kept:.1%}, the charge that stays in the "
             "cell since the last cycle does not end where it began; run more cycles"

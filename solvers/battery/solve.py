@@ -5,6 +5,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from joulefem.base.job import Job
+from joulefem.base.memory import Meshes, factored
 from joulefem.base.solution import Solution
 from joulefem.fem.checkpoint import Arrays
 from joulefem.fem.mesh import read_mesh
@@ -28,6 +29,20 @@ def build_mesh(case: Case, job: Job) -> None:
 
         return build_meshes(case, job)
     return mesh_stack(job.mesh_path, resolution.stack_layers(case))
+
+
+def memory(case: Case, meshes: Meshes) -> float:
+    needed = 0.0
+    if case.section:
+        facts = meshes["mesh.msh"]
+        # A cubic cell has 18 times a triangle's nodes, and their particles grow with refinement.
+        cubic = facts["cells"] / (18 if "Triangle" in facts["element"] else 1)
+        needed = factored(cubic, 65e3, measured_at=220, dimension=2)
+        needed += 38e3 * cubic * resolution.refinement_of(case)
+    for body in (facts for name, facts in meshes.items() if name != "mesh.msh"):
+        nodes = body["cells"] * (8.4 if "Hexahedron" in body["element"] else 1.5)  # second order
+        needed += factored(nodes, 11e3, measured_at=5e4, dimension=3)
+    return needed
 
 
 def _grid(case: Case, mesh: Path, saved: Arrays | None) -> Discretisation:

@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from joulefem.base.errors import SolverError, Stopped
 from joulefem.base.job import Job, scratch_job
+from joulefem.base.memory import Meshes, factored
 from joulefem.base.solution import Solution
 from joulefem.fem.fields import FieldWriter
 from joulefem.fem.mesh import read_mesh
@@ -46,6 +47,13 @@ def build_mesh(case: Case, job: Job) -> None:
     elif case.thermal:
         with gmsh_model(job.path(LAMINATE_MESH)):
             build_laminate(panel_of(case.thermal, case.cell_count, stack_of(case)), _fineness(case))
+
+
+def memory(case: Case, meshes: Meshes) -> float:
+    needed = factored(meshes["mesh.msh"]["nodes"], 7000, measured_at=2.5e4, dimension=2)
+    for panel in (facts for name, facts in meshes.items() if name != "mesh.msh"):
+        needed += factored(panel["nodes"], 7000, measured_at=2.5e4, dimension=panel["dimension"])
+    return needed
 
 
 def _fineness(case: Case) -> float:

@@ -10,7 +10,8 @@ from dolfinx import mesh as meshes
 from joulefem.base.solution import Balance
 from joulefem.solvers.transducer.magnetostatics import MagneticField
 
-_TOLERANCE = 0.05
+_TOLERANCE = 0.1
+"""Saturated steel magnifies the error of H, to some per cent of the flux that it carries."""
 _CORNERS = np.array(basix.topology(basix.CellType.tetrahedron)[2])
 """Of each facet of a cell; facet k lies opposite corner k."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from joulefem.base.errors import SolverError
 from joulefem.base.job import Job
+from joulefem.base.memory import Meshes, factored, require_memory
 from joulefem.base.solution import Solution
 from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.transducer.mesh import mesh_half_pole
@@ -24,7 +25,17 @@ _STEEL_SATURATES_T = 2.0
 
 
 def build_mesh(case: Case, job: Job) -> None:
-    mesh_half_pole(half_pole(case, Winding.of(case)), case.numerics.fineness, job.mesh_path)
+    rotor, fineness = half_pole(case, Winding.of(case)), case.numerics.fineness
+    require_memory(_bytes(rotor.estimated_cells(fineness)), job.comm.size, "this case")
+    mesh_half_pole(rotor, fineness, job.mesh_path)
+
+
+def memory(case: Case, meshes: Meshes) -> float:
+    return _bytes(meshes["mesh.msh"]["cells"])
+
+
+def _bytes(cells: float) -> float:
+    return factored(cells, 6600, measured_at=3e4, dimension=3)
 
 
 def solve(case: Case, job: Job) -> Solution:

@@ -10,11 +10,14 @@ if TYPE_CHECKING:
 _NODES_OF_AIR, _NODES_OF_A_BLADE, _MOST_NODES = 9_000, 9_000, 3e6  # the first two at medium
 
 
+def estimated_nodes(case: "Case") -> float:
+    return (_NODES_OF_AIR + _NODES_OF_A_BLADE * case.rotor.blades) / case.cell_size**2
+
+
 def faults_in_size(case: "Case") -> Faults:
     if case.mesh:
         return
-    nodes = (_NODES_OF_AIR + _NODES_OF_A_BLADE * case.rotor.blades) / case.cell_size**2
-    if nodes > _MOST_NODES:
+    if (nodes := estimated_nodes(case)) > _MOST_NODES:
         limit = f"above the limit of {_MOST_NODES:.0e}; lower it"
         yield "numerics.refinement", f"asks for about {nodes:.1e} nodes, {limit}"
     if box := case.domain:

@@ -4,11 +4,13 @@ import math
 from pathlib import Path
 
 from joulefem.base.job import Job
+from joulefem.base.memory import Meshes, factored, require_memory
 from joulefem.base.solution import Balance, Solution
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt.rotor import Channel, build_rotor
 from joulefem.solvers.vawt import restart
 from joulefem.solvers.vawt.case import Case
+from joulefem.solvers.vawt.case_size import estimated_nodes
 from joulefem.solvers.vawt.doubts import doubts
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.history import History
@@ -26,12 +28,21 @@ def build_mesh(case: Case, job: Job) -> None:
     if own := case.own_mesh:
         write_with_band(own, job.mesh_path)
         return
+    require_memory(_bytes(estimated_nodes(case)), job.comm.size, "this case")
     if startup := case.startup:
-        _mesh(startup, job.path(_STARTUP_MESH))
-    _mesh(case, job.mesh_path)
+        mesh_rotor(startup, job.path(_STARTUP_MESH))
+    mesh_rotor(case, job.mesh_path)
 
 
-def _mesh(case: Case, path: Path) -> None:
+def memory(case: Case, meshes: Meshes) -> float:
+    return _bytes(meshes["mesh.msh"]["nodes"])
+
+
+def _bytes(nodes: float) -> float:
+    return factored(nodes, 3500, measured_at=4e5, dimension=2)
+
+
+def mesh_rotor(case: Case, path: Path) -> None:
     rotor, domain = case.geometry, case.domain
     channel = (
         Channel(domain.upstream, domain.downstream, domain.width)
