@@ -10,7 +10,8 @@ from joulefem.postprocess.run import Run
 RESULTS = {
     "measured_voltage_rmse_V": "RMS difference from the measurement, over its rows within the run",
     "measured_voltage_max_error_V": "Greatest difference from the measurement, over the same rows",
-    "measured_voltage_fit_error_V": "The RMS that a fit minimises: it also counts the rows that a run misses by reaching its limit early",
+    "measured_voltage_fit_error_V": "The RMS that a fit minimises, which also counts the rows "
+    "that a run misses by reaching its limit early",
     "measured_time_missed_s": "How much sooner than the measurement the run reaches its last limit",
 }
 _EARLY = 0.02
@@ -45,8 +46,11 @@ def _missed_rows(run: Run) -> NDArray[np.intp]:
     ):
         return later[:0]
     way = -1 if steps["final_current_A"][-1] < 0 else 1
-    left = way * (measured["voltage_V"][later] - steps["final_voltage_V"][-1])
-    return later[: np.argmax(left <= 0) if (left <= 0).any() else np.argmin(left) + 1]
+    # From the last row within the run, at which the measurement may have turned already.
+    rows = np.arange(max(later[0] - 1, 0), later[-1] + 1)
+    left = way * (measured["voltage_V"][rows] - steps["final_voltage_V"][-1])
+    end = np.argmax(left <= 0) if (left <= 0).any() else np.argmin(left) + 1
+    return np.intersect1d(rows[:end], later)
 
 
 def compare(run: Run, solution: Solution) -> None:
@@ -63,8 +67,8 @@ def compare(run: Run, solution: Solution) -> None:
     missed = float(measured["time_s"][_missed_rows(run)].max(initial=duration)) - duration
     if missed > _EARLY * duration:
         solution.warnings.append(
-            f"the run reaches its limit {missed:.4g} s before the measurement does; "
-            "measured_voltage_rmse_V leaves that time out, and measured_voltage_fit_error_V counts it"
+            f"the run reaches its limit {missed:.4g} s before the measurement does, which "
+            "measured_voltage_fit_error_V counts and measured_voltage_rmse_V leaves out"
         )
     fitted = fitted[~np.isnan(fitted)]
     solution.results |= {

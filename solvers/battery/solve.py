@@ -41,7 +41,7 @@ def memory(case: Case, meshes: Meshes) -> float:
         needed += 38e3 * cubic * resolution.refinement_of(case)
     for body in (facts for name, facts in meshes.items() if name != "mesh.msh"):
         nodes = body["cells"] * (8.4 if "Hexahedron" in body["element"] else 1.5)  # second order
-        needed += factored(nodes, 11e3, measured_at=5e4, dimension=3)
+        needed += factored(nodes, 13e3, measured_at=1.8e5, dimension=3)
     return needed
 
 

@@ -52,7 +52,7 @@ def build_mesh(case: Case, job: Job) -> None:
 def memory(case: Case, meshes: Meshes) -> float:
     needed = factored(meshes["mesh.msh"]["nodes"], 7000, measured_at=2.5e4, dimension=2)
     for panel in (facts for name, facts in meshes.items() if name != "mesh.msh"):
-        needed += factored(panel["nodes"], 7000, measured_at=2.5e4, dimension=panel["dimension"])
+        needed += factored(panel["nodes"], 5500, measured_at=6.5e4, dimension=panel["dimension"])
     return needed
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -61,6 +62,10 @@ def test_without_opengl_the_solve_is_saved(command, small_case, tmp_path):
     # A vendor file that does not exist leaves EGL without a driver.
     blind = {"__EGL_VENDOR_LIBRARY_FILENAMES": "none", "DISPLAY": ""}
     blind["VTK_DEFAULT_OPENGL_WINDOW"] = "vtkEGLRenderWindow"
+    # VTK would fall back on OSMesa, where that is installed. An empty library hides it.
+    for suffix in ("", ".6", ".8"):
+        (tmp_path / f"libOSMesa.so{suffix}").touch()
+    blind["LD_LIBRARY_PATH"] = f"{tmp_path}:{os.environ.get('LD_LIBRARY_PATH', '')}"
     done = command("run", small_case, "--out", "run", env=blind)
     assert done.returncode == 0
     assert joulefem.open_run(tmp_path / "run").status == "done"

@@ -5,12 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from joulefem.base.reading.columns import read_columns
 from joulefem.base.reading.file import InputFile
+from joulefem.base.reading.quantities import CURRENT, TIME
+from joulefem.base.reading.source import Source
 from joulefem.base.tables import read_table, write_table
 
 
 def columns(text, encoding="utf-8"):
-    return InputFile("t.csv", text.encode(encoding)).columns("time_s", "current_A")
+    content = text if isinstance(text, bytes) else text.encode(encoding)
+    reading = read_columns(Source(InputFile("t.csv", content)), TIME, CURRENT)
+    return {"time_s": reading[TIME], "current_A": reading[CURRENT]}
 
 
 @given(
@@ -30,7 +35,7 @@ def test_files_as_people_save_them(rows, style, encoding, newline, title, header
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        ("t,i\n1,2", "header row"),
+        ("a,b\n1,2", "header row"),
         ("time_s,current_A\n", "no rows"),
         ("time_s,current_A\n1,nan", "line 2"),
         ("time_s,current_A\n1,2\n2", "line 3"),
@@ -46,10 +51,9 @@ def test_files_as_people_save_them(rows, style, encoding, newline, title, header
         ("time_s;current_A\n0;1\n#NV;2\n", '"#NV" for time_s'),
         ("time_s;current_A\n0;1\n#¡VALOR!;#N/D\n", '"#¡VALOR!" for time_s'),
         ("time_s\tcurrent_A\n0\t1.500\n1\t1.200\n2\t800", "thousands"),
-        ("time_s,current_A\ns,mA\n0,1", "line 2"),
-        ("time_s,current_A\n0,1 mA", "in the unit that the column's name ends in"),
+        ("time_s,current_A\ns,mA\n0,1", "mA in the row of units, but A in its name"),
+        ("time_s,current_A\n0,1 mA", "in the column's unit"),
         ("time_s,current_A\n0,10³", "finite number"),
-        ("Time (s),Current (mA)\n0,1", r'it begins "Time \(s\),Current \(mA\)"'),
         ("PK\3\4time_s,current_A", "workbook"),
         pytest.param("time_s,current_A" + "\n" * 2_000_001, "limit of 2000000 lines", id="long"),
     ],
@@ -90,6 +94,21 @@ def test_comments_and_decimals_are_not_taken_for_errors_and_thousands(text, time
     assert (list(read["time_s"]), list(read["current_A"])) == (times, currents)
 
 
+@given(
+    time=st.sampled_from([("s", 1), ("ms", 1e-3), ("min", 60), ("h", 3600)]),
+    current=st.sampled_from([("A", 1), ("mA", 1e-3), ("µA", 1e-6)]),
+    form=st.sampled_from(["{} ({})", "{} [{}]", "{}/{}", "{} / {}", "{}_{}", "{}({})"]),
+    preamble=st.sampled_from([0, 3, 400]),
+    has_units_row=st.booleans(),
+)
+def test_a_column_is_known_by_its_quantity_and_unit(time, current, form, preamble, has_units_row):
+    header = f"{form.format('Current', current[0])},Temperature,{form.format('Time', time[0])}"
+    if has_units_row:
+        header = f"Current,Temperature,Time\n{current[0]},degC,{time[0]}"
+    read = columns("Time limit,5\n" * preamble + f"{header}\n3,25,2\n")
+    assert [*read["time_s"], *read["current_A"]] == pytest.approx([2 * time[1], 3 * current[1]])
+
+
 def test_a_stray_byte_spoils_no_other_sign():
     assert InputFile("t", "25 °C # caf".encode() + b"\xe9").text() == "25 °C # café"
 
@@ -104,7 +123,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 @given(st.binary(max_size=60) | st.text('0123,;."\n e-', max_size=30).map(str.encode))
 def test_any_bytes_give_numbers_or_a_plain_value_error(content):
     with suppress(ValueError):
-        read = InputFile("t.csv", b"time_s,current_A\n" + content).columns("time_s", "current_A")
+        read = columns(b"time_s,current_A\n" + content)
         assert np.isfinite(read["time_s"] + read["current_A"]).all()
 
 

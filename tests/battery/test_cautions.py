@@ -26,14 +26,20 @@ def change(section, **values):
             | {"thermal": COOLED},
             "thermal.heat_transfer_coefficient comes first",
         ),
-        (change("positive_electrode", ocp="3.5 + x"), "rises as it takes lithium"),
-        (change("positive_electrode", ocp={"x": [0, 100], "y": [4.3, 3]}), "from 0 to 100"),
-        (change("positive_electrode", ocp={"x": [0.4, 0.6], "y": [4.1, 3.9]}), "extrapolated"),
+        (change("positive_electrode", ocp={"x": [0.4, 0.6], "y": [4.2, 3.9]}), "extrapolated"),
     ],
 )
 def test_a_doubtful_cell_draws_one_warning(solve, keys, warning):
     (text,) = solve(STEP, **keys).warnings
     assert warning in text
+
+
+@pytest.mark.parametrize(
+    ("ocp", "warning"),
+    [("3.5 + x", "rises as it takes lithium"), ({"x": [0, 100], "y": [4.3, 3]}, "from 0 to 100")],
+)
+def test_the_cause_of_an_absurd_balance_comes_first(solve, ocp, warning):
+    assert warning in solve(STEP, **change("positive_electrode", ocp=ocp)).warnings[0]
 
 
 def test_changes_that_act_draw_none(solve):
@@ -61,7 +67,8 @@ def test_a_step_beyond_the_mesh_says_so(solve, step, warning):
 
 def test_records_that_are_unused_or_out_of_step_say_so(solve, tmp_path):
     (tmp_path / "log.csv").write_text("time_s,current_A,voltage_V\n10,5,4\n15,5,4\n25,5,4\n")
-    run = solve("Run a", profiles={"a": "log.csv", "b": "log.csv"}, measurement="log.csv")
+    (tmp_path / "volts.csv").write_text("time_s,voltage_V\n10,4\n15,4\n25,4\n")
+    run = solve("Run a", profiles={"a": "log.csv", "b": "log.csv"}, measurement="volts.csv")
     for warning in ("share a clock", "profiles.b is not used", "only 2 of the measurement's 3"):
         assert any(warning in text for text in run.warnings)
 

@@ -6,8 +6,8 @@ import pytest
 
 import joulefem
 from joulefem.base.errors import InputError, Stopped
-from joulefem.solvers.battery import cycler
 from joulefem.solvers.battery import cycling as solver
+from joulefem.solvers.battery import loads
 
 CYCLE = ("Discharge at 1C for 20 minutes", "Run load", "Charge at 1C", "Hold at 4.2 V until C/10")
 STORED = Path(__file__).parents[1] / "fixtures/v1/battery"
@@ -15,7 +15,7 @@ STORED = Path(__file__).parents[1] / "fixtures/v1/battery"
 
 @pytest.fixture
 def case(write_case, tmp_path, monkeypatch):
-    monkeypatch.setattr(cycler, "_ROWS_A_LEG", 4)
+    monkeypatch.setattr(loads, "_ROWS_A_LEG", 4)
     rows = "".join(f"{time},{5 * np.sin(time)}\n" for time in range(11))
     (tmp_path / "load.csv").write_text("time_s,current_A\n" + rows)
     return write_case(*CYCLE, cycles=2, profiles={"load": "load.csv"}, thermal={"model": "lumped"})

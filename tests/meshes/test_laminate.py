@@ -62,7 +62,8 @@ def test_the_built_in_mesh_read_back_gives_the_same_results_and_stays_with_the_r
     case = load({KEY: {"file": tmp_path / "mine/m.xdmf", "unit": "mm", "names": names}})
     shutil.rmtree(tmp_path / "mine")
     run = joulefem.run(case, tmp_path / "run", plots=False)
-    assert run.results == pytest.approx(built_in.results, rel=1e-8, abs=1e-10)
+    # The nodes come in another order, and the coupled iteration stops short of round-off.
+    assert run.results == pytest.approx(built_in.results, rel=1e-5, abs=1e-8)
     assert "thermal.laminate.frame_width" not in run.summary["inputs"]
 
     stored = joulefem.load_case(run.folder / "case.toml")

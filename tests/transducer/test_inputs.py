@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import joulefem
-from joulefem.base.reading.file import InputFile
 from joulefem.solvers.transducer.materials import MU_0, REMANENCE_BY_GRADE, BHCurve, awg_diameter
 
 PLATE = {"inner_radius": "119 mm", "outer_radius": "153 mm", "thickness": "1 mm"}
@@ -62,9 +61,7 @@ def test_a_grade_names_its_energy_product(grade):
 
 
 def curve(rows):
-    return BHCurve.from_file(
-        InputFile("bh.csv", f"field_strength_A_m,flux_density_T\n{rows}".encode())
-    )
+    return BHCurve.from_rows(*np.loadtxt(rows.splitlines(), delimiter=",", ndmin=2).T)
 
 
 @pytest.mark.parametrize(
