@@ -21,7 +21,7 @@ _DECIMAL_COMMAS = re.compile(r"(?:[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+|$)){2
 
 
 def read_coordinates(text: str) -> Array:
-    """Rows of x, y and the number of the line. Raises ValueError with the rest of a sentence about the file."""
+    """Rows of x, y and their line. Raises ValueError with the rest of a sentence."""
     file = InputFile("", text.encode(errors="replace"))
     lines = file.lines(MOST_LINES)
     for line in lines[:100]:

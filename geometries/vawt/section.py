@@ -115,12 +115,10 @@ def _check_sides(points: Floats, lines: Floats) -> None:
     thickness = np.interp(x, *upper.T) - np.interp(x, *lower.T)
     if thickness.min() <= 0:
         place = x[np.argmin(thickness)]
-        near = (
-            lines[nose + way * np.argmin(abs(side[:, 0] - place))]
-            for way, side in ((-1, upper), (1, lower))
-        )
+        above = lines[nose - np.argmin(abs(upper[:, 0] - place))]
+        below = lines[nose + np.argmin(abs(lower[:, 0] - place))]
         raise SectionError(
-            f"has sides that cross near x = {place:.2f}; check line {' and line '.join(f'{n:.0f}' for n in near)}"
+            f"has sides that cross near x = {place:.2f}; see line {above:.0f} and line {below:.0f}"
         )
 
 

@@ -22,7 +22,7 @@ def stray_point(points: Floats) -> int | None:
     turns = np.abs(np.angle(np.diff(z)[1:] / np.diff(z)[:-1]))
     gains = {}
     # A stray bends the outline at itself and, the other way, at both neighbours.
-    for at in np.flatnonzero(turns > _LEAST_KINK) + 1:
+    for at in map(int, np.flatnonzero(turns > _LEAST_KINK) + 1):
         near = z[max(at - 3, 0) : at + 4]
         without = np.delete(near, min(at, 3))
         span = z[at + 1] - z[at - 1]
@@ -33,7 +33,7 @@ def stray_point(points: Floats) -> int | None:
         gain, left = _bending(near) - _bending(without), _bending(without)
         is_far = offset > 0.2 * chord or gain > _TIMES_ROUGHER * left
         if offset > _LEAST_OFFSET * chord and gain > 2 * _LEAST_KINK and is_far:
-            gains[int(at)] = offset
+            gains[at] = offset
     return max(gains, key=gains.__getitem__, default=None)
 
 

@@ -1,5 +1,7 @@
 """A sweep's results.csv and report, from its run folders."""
 
+from collections.abc import Callable
+
 from joulefem.base.errors import InputError, SolverError
 from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
@@ -50,6 +52,7 @@ def gather(sweep: Sweep, plots: bool) -> list[State]:
 
 def rows_of(sweep: Sweep, states: list[State]) -> list[sweep_report.Row]:
     rows, analysis = [], find_model(sweep.model, sweep.root).analysis
+    uncertainties: Callable[[Run], dict[str, float]]
     uncertainties = getattr(analysis, "uncertainties", lambda _: {})
     for member, state in zip(sweep.members, states, strict=True):
         try:

@@ -106,7 +106,7 @@ class Designs:
         analysis = MODELS[run.model].analysis
         errors_of = getattr(analysis, "RESIDUALS", {}).get(goal)
         errors = errors_of(run) if errors_of and not self.problem.maximize else None
-        steadier = run.results.get(getattr(analysis, "STEADIER", {}).get(goal), results[goal])
+        steadier = run.results.get(getattr(analysis, "STEADIER", {}).get(goal, goal), results[goal])
         objective = float(steadier) * (-1 if self.problem.maximize else 1)
         if errors is not None:  # they may hold rows that the result leaves out
             objective = float(np.sqrt(np.nanmean(errors**2)))

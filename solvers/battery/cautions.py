@@ -44,7 +44,7 @@ def _of_file(case: Case) -> Iterator[str]:
     if unused:
         yield f"these parameters of the BPX file are not used: {', '.join(unused)}"
     if case.document["Header"].get("Model") == "SPMe":
-        yield "the BPX file was fitted for the SPMe model, and is solved with the full pseudo-2D one"
+        yield "the BPX file was fitted for the SPMe model, and is solved in pseudo-2D"
     held, key = case.conditions.initial_temperature, "Initial temperature [K]"
     own = state_section(case.parameters, "Initial conditions").values.get(key)
     if own and abs(own - held) > 0.01 and not (case.thermal or case.ambient_temperature):

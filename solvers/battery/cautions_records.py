@@ -40,7 +40,7 @@ def record_cautions(case: Case) -> Iterator[str]:
 def overcharge_warning(name: str, profile: Record, peak: float, cutoff: float) -> str:
     warning = (
         f"profiles.{name} takes the voltage to {peak:.4g} V, above the cut-off of {cutoff:g} V, "
-        'and the harm of overcharge is not modelled; start less full, or end the step with "until >"'
+        'and the harm of overcharge is not modelled; start less full, or add "until > ... V"'
     )
     if profile.is_sign_assumed:
         warning += f"; if its sign is the other one, write {name} = {profile.other_sign()}"

@@ -27,8 +27,8 @@ class SaltWatch:
         for name, bound in self._bounds:
             if highest > bound > self._start or lowest < bound < self._start:
                 yield (
-                    f"the salt {'rose' if bound > self._start else 'fell'} past {bound:.4g} mol/m³, "
-                    f"where the file's electrolyte {name} is not positive and finite, {_REMEDY}"
+                    f"the salt {'rose' if bound > self._start else 'fell'} past {bound:.4g} "
+                    f"mol/m³, where the electrolyte's {name} is not positive and finite, {_REMEDY}"
                 )
 
 

@@ -142,7 +142,7 @@ class Conditions:
     cooling: float = 0.0
     """In W/K."""
     stoichiometries: Sequence[Sequence[float]] = ()
-    """Of the positive and the negative materials, if they do not follow from the state of charge."""
+    """Of the positive and the negative materials, in place of the state of charge."""
 
     def stoichiometry(self, layer: Layer, material: Material, is_positive: bool) -> float:
         if not self.stoichiometries:

@@ -96,8 +96,8 @@ def _read(source: Source, choice: Choice, optional: list[Quantity]) -> tuple[Rea
     for quantity in (each for each in choice if each in reading):
         if (sizes := np.abs(reading[quantity])).max() > _GREATEST_VALUE:
             raise ValueError(
-                f"has a {quantity.name} of {sizes.max():g} in line {reading.lines[sizes.argmax()]}, "
-                "beyond any cell's; mend or remove that row"
+                f"has a {quantity.name} of {sizes.max():g} in line "
+                f"{reading.lines[sizes.argmax()]}, beyond any cell's; mend or remove that row"
             )
     if (back := np.flatnonzero(np.diff(time) < 0)).size:
         key = source.with_key('columns = { time_s = "NAME" }')
@@ -137,7 +137,7 @@ def _positive_on_discharge(
         verdict, reason = record_sign.by_voltage(time, load, reading[VOLTAGE]), "by the voltage"
     is_own = reading.columns[quantity].name == quantity.name and reading.names[0] == TIME.name
     if verdict is None:
-        reason, is_doubtful = "by default", not is_own and np.trapezoid(load, time) < 0
+        reason, is_doubtful = "by default", not is_own and bool(np.trapezoid(load, time) < 0)
     else:
         is_doubtful = not verdict.is_sure or (is_own and verdict.sign < 0)
     sign = verdict.sign if verdict else 1

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import yaml
@@ -63,7 +64,7 @@ def read_spectrum(written: object, files: Files) -> Spectral:
     spectrum = _spectral(reading, nanometres, reading[IRRADIANCE] * 1e9, IRRADIANCE.name)
     if not any(spectrum.values):
         raise ValueError("holds no light: give an irradiance above zero")
-    power = abs(np.trapezoid(reading[IRRADIANCE], nanometres))
+    power = abs(float(np.trapezoid(reading[IRRADIANCE], nanometres)))
     is_standard = any(re.match("etr|extrat", name, re.IGNORECASE) for name in reading.names)
     if not (is_standard and _LIKELY_SUNS[0] < power < _LIKELY_SUNS[1]):
         files.caution(*reading.assumptions([IRRADIANCE]))
@@ -130,5 +131,5 @@ def _k_of_yaml(text: str) -> str:
     raise ValueError('holds n alone; choose an entry with "tabulated nk" or "tabulated k"')
 
 
-def _entries(mapping: yaml.Node) -> dict[str, yaml.Node]:
+def _entries(mapping: Any) -> dict[str, yaml.Node]:
     return {key.value: value for key, value in mapping.value}

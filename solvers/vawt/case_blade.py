@@ -80,7 +80,7 @@ class Blade(Table):
         return self.trailing_edge_radius or self.airfoil.fitting_radius() * self.chord
 
     def notes(self) -> Iterable[str]:
-        yield f"{self.airfoil.name} ends in an arc of {self.edge_radius / self.chord:.2%} of its chord"
+        yield f"the trailing edge's radius is {self.edge_radius / self.chord:.2%} of the chord"
 
     @rule
     def has_usable_section(self) -> Faults:

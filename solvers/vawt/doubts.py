@@ -61,7 +61,7 @@ def _of_power(case: Case, history: History, settling: Settling) -> Iterator[str]
         where = f" for a blockage of {blockage:.0%}" * bool(blockage)
         yield (
             f"a power coefficient of {power:.3f} is above Betz's momentum limit of {limit:.3f}"
-            f"{where}, which no rotor keeps up: its wake has yet to develop, so run more revolutions"
+            f"{where}, which no rotor keeps up: the wake has yet to develop; run more revolutions"
         )
 
 

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from joulefem.solvers.vawt.settling import AHEAD, FEWEST, Settling
 
 # Cp by revolution, from the example vawt-quick with a 2 m rotor of NACA 2418 blades at ratio 3.
-WANDERING = np.array(
+WANDERING = np.fromstring(
     """1.0862 0.6744 0.5445 0.4929 0.4594 0.4363 0.4199 0.4109 0.4071 0.4037 0.4003 0.3931 0.3877
     0.3836 0.3793 0.3721 0.3686 0.3618 0.3554 0.3453 0.3401 0.3510 0.3534 0.3448 0.3473 0.3509
     0.3474 0.3741 0.3965 0.3830 0.3689 0.3784 0.3853 0.3750 0.3611 0.3523 0.3500 0.3319 0.3061
-    0.3015 0.3146 0.3390 0.3449 0.3411""".split(),
-    dtype=float,
+    0.3015 0.3146 0.3390 0.3449 0.3411""",
+    sep=" ",
 )
 
 

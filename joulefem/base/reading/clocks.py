@@ -52,7 +52,7 @@ def _of_day(time: re.Match[str]) -> float:
 def _since_first(times: list[re.Match[str]], name: str) -> Array:
     """Day and month may stand in either order, so a record is taken to run without a long gap."""
     of_day = np.array([_of_day(time) for time in times])
-    readings = []
+    readings: list[Array] = []
     for order in [(1, 2, 3)] if len(times[0][1]) == 4 else [(3, 1, 2), (3, 2, 1)]:
         with suppress(ValueError):
             days = np.array([datetime.date(*map(int, t.group(*order))).toordinal() for t in times])

@@ -285,7 +285,7 @@ def _unit_of(source: Source, place: Place) -> str:
     if not factor(unit := place.unit or quantity.usual_unit or "", quantity.unit):
         key = source.with_key(f'columns = {{ {quantity.name} = "{place.name}" }}')
         raise ValueError(
-            f'gives no unit for "{place.name}"; put it in the header, or end a key in it, as in {key}'
+            f'gives no unit for "{place.name}"; put it in the header or the key, as in {key}'
         )
     return unit
 

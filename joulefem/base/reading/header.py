@@ -73,7 +73,7 @@ class Wanted:
 
 
 def find_header(lines: list[str], wanted: Wanted) -> Header | None:
-    """The last line that names the columns before their numbers begin: a title may name them too."""
+    """The last line that names the columns before their numbers: a title may name them too."""
     best, is_best_comment = None, False
     for index, line in enumerate(lines[:LONGEST_PREAMBLE]):
         is_commented = line.lstrip().startswith(("#", "%"))

@@ -43,7 +43,7 @@ def read_source(written: object, files: Files, **options: tuple[str, ...]) -> So
         if value not in options[key]:
             raise ValueError(f'comes with {key} = "{value}"; {suggest(value, options[key])}')
     file = files.read(table["file"])
-    return Source(file, table["file"], columns, None if sheet is None else str(sheet), given)
+    return Source(file, str(table["file"]), columns, None if sheet is None else str(sheet), given)
 
 
 def path_in(written: object) -> object:
