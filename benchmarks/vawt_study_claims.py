@@ -48,7 +48,7 @@ def vorticity(study: Study, wind: int) -> str:
             ("TEV", lambda lev, tev: tev / 1000, 0),
             ("VI", lambda lev, tev: lev / tev, 2),
         ):
-            header.append(f"{name}, {point.ratio:g}" + "†" * (status == "unsettled"))
+            header.append(f"{name}, {point.ratio:g}" + "†" * (status == "changing"))
             mine = (
                 [f"{v:.{digits}f}" for v in pick(*ours)] if run else [f"*{status}*"] * len(azimuth)
             )

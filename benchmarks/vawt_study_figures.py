@@ -1,4 +1,4 @@
-"""The study's figures. A hollow marker is an unsettled run, and a missing one is named."""
+"""The study's figures. A hollow marker is a changing run, and a missing one is named."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,7 +32,7 @@ _VORTICITY_LIMIT = 40  # in units of wind speed over chord
 
 def _title(study: Study, point: Point, text: str) -> str:
     status = study.status(point)
-    return text if status == "settled" else f"{text} ({status})"
+    return text if status == "repeating" else f"{text} ({status})"
 
 
 def _by_ratio(
@@ -40,7 +40,7 @@ def _by_ratio(
 ) -> None:
     axes.plot([point.ratio for point in points], values, **style)
     for point, value in zip(points, values, strict=True):
-        if study.status(point) == "unsettled":
+        if study.status(point) == "changing":
             axes.plot(point.ratio, value, style["marker"], color=style["color"], mfc="white")
 
 

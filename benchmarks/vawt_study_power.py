@@ -12,6 +12,7 @@ from vawt_study_runs import (
     Point,
     Study,
     plan,
+    repeats,
 )
 from vawt_study_text import caveat, cell, change, lacking, result, span, table
 
@@ -33,13 +34,13 @@ def _last_few(run: Run) -> np.ndarray:
 
 
 def final_power(run: Run) -> float:
-    """That of the last revolution, or the mean of the last few if the run did not settle."""
-    return float(by_revolution(run)[-1] if run.results["settled"] else _last_few(run).mean())
+    """That of the last revolution, or the mean of the last few if the run did not repeat."""
+    return float(by_revolution(run)[-1] if repeats(run) else _last_few(run).mean())
 
 
 def _power_with_spread(run: Run) -> str:
     spread = f" ± {np.ptp(_last_few(run)) / 2:.3f}"
-    return f"{final_power(run):.3f}" + spread * (not run.results["settled"])
+    return f"{final_power(run):.3f}" + spread * (not repeats(run))
 
 
 def _last_change(run: Run) -> str:
@@ -65,15 +66,15 @@ def runs(study: Study) -> str:
     counts = ", ".join(f"{states.count(state)} {state}" for state in dict.fromkeys(states))
     finished = list(filter(None, map(study.run, plan())))
     revolutions = sum(run.results["revolutions"] for run in finished)
-    unsettled = [
+    changing = [
         f"`{point.name}` ({100 * study.run(point).results['torque_change']:.1f} %)"
         for point in plan()
-        if study.status(point) == "unsettled"
+        if study.status(point) == "changing"
     ]
     text = (
         f"The study has {len(states)} runs: {counts}. "
         f"The finished ones hold {revolutions} revolutions."
-        + f" Unsettled, with the last change in torque: {', '.join(unsettled)}." * bool(unsettled)
+        + f" Changing, with the last change in torque: {', '.join(changing)}." * bool(changing)
         + "\n"
     )
     notes = [

@@ -10,8 +10,13 @@ from joulefem.app import claim, console
 from joulefem.app.examples import FOLDER as EXAMPLES
 from joulefem.batch import workers
 
-# The fewest and the most revolutions; between them the 1 % rule decides.
 _FEWEST, _MOST = 6, 14
+"""Revolutions. Like the paper's, the runs are short: they end once a revolution repeats."""
+
+
+def repeats(run: joulefem.Run) -> bool:
+    """Whether the last revolution's mean torque is within 1 % of the one before."""
+    return run.results["torque_change"] < 0.01
 
 
 @dataclass(frozen=True)
@@ -31,13 +36,10 @@ class Point:
         return f"{self.wind}ms_{self.ratio:g}_{self.resolution}_{steps}" + "_open" * self.open_air
 
     def case(self, extra: dict[str, Any] | None = None) -> Any:
-        # The other runs serve only the mesh and step tables, which compare the first revolutions.
-        must_settle = self.resolution == "coarse" or self in DETAILED
         changes: dict[str, Any] = {
             "wind.speed": f"{self.wind} m/s",
             "operation.tip_speed_ratio": self.ratio,
-            "operation.min_revolutions": _FEWEST,
-            "operation.max_revolutions": _MOST if must_settle else _FEWEST,
+            "operation.revolutions": _FEWEST,
             "numerics.resolution": self.resolution,
             "numerics.snapshots": 60 if self in DETAILED else 0,
         }
@@ -85,12 +87,29 @@ class Study:
     def solve(self, jobs: int) -> bool:
         """Solve or continue what is unfinished. Returns whether a signal cut the work short."""
         with claim.locked(self.root):
-            for point in plan():
-                with claim.locked(self.root / point.name):
-                    claim.queue(point.case(), self.root / point.name, force=False)
-            waiting = [self.root / point.name for point in plan() if self.run(point) is None]
-            console.say(f"{len(waiting)} of {len(plan())} runs to solve")
-            return workers.solve_all(waiting, jobs, None, False)
+            while waiting := {p: count for p in plan() if (count := self._revolutions_due(p))}:
+                for point, count in waiting.items():
+                    case = point.case({"operation.revolutions": count})
+                    with claim.locked(self.root / point.name):
+                        claim.queue(case, self.root / point.name, force=False)
+                console.say(f"{len(waiting)} of {len(plan())} runs to solve")
+                if workers.solve_all([self.root / p.name for p in waiting], jobs, None, False):
+                    return True
+                if any(self.run(point) is None for point in waiting):
+                    break
+        return False
+
+    def _revolutions_due(self, point: Point) -> int:
+        """0 if the run has ended."""
+        if (run := self.run(point)) is None:
+            if not (self.root / point.name / "summary.json").exists():
+                return _FEWEST
+            inputs = joulefem.open_run(self.root / point.name).summary["inputs"]
+            return int(inputs["operation.revolutions"])
+        # The other runs serve only the mesh and step tables, which compare the first revolutions.
+        may_go_on = point.resolution == "coarse" or point in DETAILED
+        done = run.results["revolutions"]
+        return done + 1 if may_go_on and done < _MOST and not repeats(run) else 0
 
     def run(self, point: Point) -> joulefem.Run | None:
         """None unless it is finished."""
@@ -98,9 +117,9 @@ class Study:
         return joulefem.open_run(folder) if claim.is_done(folder) else None
 
     def status(self, point: Point) -> str:
-        """Such as "settled", "unsettled", "failed" or "missing"."""
+        """Such as "repeating", "changing", "failed" or "missing"."""
         if run := self.run(point):
-            return "settled" if run.results["settled"] else "unsettled"
+            return "repeating" if repeats(run) else "changing"
         try:
             failed = joulefem.open_run(self.root / point.name).status == "failed"
         except joulefem.InputError:

@@ -1,14 +1,14 @@
-"""Markdown for the study's page, in which a missing or unsettled run always shows."""
+"""Markdown for the study's page, in which a missing or changing run always shows."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from vawt_study_runs import Point, Study
+from vawt_study_runs import Point, Study, repeats
 
 from joulefem import Run
 from joulefem.cli.reference import markdown_table
 
-UNSETTLED = "†"
+CHANGING = "†"
 Reading = str | Callable[[Run], Any]
 """A result's name, or a function of the run."""
 
@@ -26,7 +26,7 @@ def cell(study: Study, point: Point, value: Reading, form: str = "{}") -> str:
         return f"*{study.status(point)}*"
     found = result(study, point, value)
     text = "none" if found is None else minus(form.format(found))
-    return text + UNSETTLED * (not run.results["settled"])
+    return text + CHANGING * (not repeats(run))
 
 
 def result(study: Study, point: Point, value: Reading) -> Any:
@@ -61,5 +61,5 @@ def lacking(study: Study, points: Iterable[Point]) -> str:
 
 
 def caveat(study: Study, points: Iterable[Point]) -> str:
-    names = dict.fromkeys(f"`{p.name}`" for p in points if study.status(p) == "unsettled")
-    return f" Of the runs behind this, {', '.join(names)} did not settle." if names else ""
+    names = dict.fromkeys(f"`{p.name}`" for p in points if study.status(p) == "changing")
+    return f" Of the runs behind this, {', '.join(names)} did not repeat." if names else ""

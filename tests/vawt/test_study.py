@@ -1,4 +1,4 @@
-"""The study's script: its plan, and its page when runs are missing or unsettled."""
+"""The study's script: its plan, and its page when runs are missing or changing."""
 
 import importlib
 import json
@@ -55,9 +55,9 @@ def test_only_unfinished_runs_are_solved(module, tmp_path, monkeypatch):
     assert asked[1] == asked[0][1:]
 
 
-def test_the_page_marks_missing_and_unsettled_runs(module, tmp_path):
+def test_the_page_marks_missing_and_changing_runs(module, tmp_path):
     runs, page = module("runs"), module("page")
-    store(tmp_path, runs.Point(1.5), settled=False)
+    store(tmp_path, runs.Point(1.5), repeating=False)
     text = page.write_page(runs.Study(tmp_path), tmp_path / "docs").read_text()
     assert set(re.findall(r"<!-- generated: (.*) -->", text)) == set(page.PARTS)
     assert "| 1.5 | `coarse` | 1† |" in text
