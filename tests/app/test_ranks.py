@@ -91,3 +91,12 @@ def test_separate_copies_are_refused(command, small_case, tmp_path):
     assert done.returncode == 2
     assert "srun --mpi=pmi2" in done.stderr
     assert not (tmp_path / "runs").exists()
+
+
+def test_a_failure_that_no_rank_could_record_is_told(command, small_case, sabotage):
+    unwritable = "import joulefem.app.execution as e; e.record_failure = lambda *a, **k: None"
+    env = sabotage(f"{unwritable}; raise KeyError('the cause')", ("0", "1"))
+    done = command("run", small_case, "--out", "run", "--no-plots", "--ranks", 2, env=env)
+    assert done.returncode == 3
+    assert "the cause" in done.stderr
+    assert "memory" not in done.stderr

@@ -80,7 +80,7 @@ def test_a_sweep_may_grow_but_loses_nothing(command, small_case, tmp_path, table
     (tmp_path / "s/cases/0000/notes.txt").write_text("mine")
     assert "1 of 2 cases to solve" in sweep("100,200").stderr
     assert [row["folder"] for row in table(tmp_path / "s")] == ["cases/0001", "cases/0000"]
-    assert "may only grow" in sweep("300").stderr
+    assert "1 of 3 cases to solve" in sweep("300").stderr
     assert "holds a sweep" in command("run", small_case, "--out", "s").stderr
     with claim.locked(tmp_path / "s/cases/0001"):
         assert "still running" in sweep("300", "--force").stderr

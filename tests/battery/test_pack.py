@@ -242,6 +242,27 @@ def test_a_built_in_mesh_read_back_gives_the_same_results(shape, solve):
     assert numbers(read) == pytest.approx(numbers(built), rel=1e-6, abs=1e-8)
 
 
+@pytest.mark.parametrize(("order", "is_extruded"), [(1, False), (2, False), (2, True)])
+def test_faces_need_no_names(solve, tmp_path, order, is_extruded):
+    found = []
+    for named in (6, 2, 0):
+        with gmsh_model(tmp_path / f"{named}.msh"):
+            gmsh.model.occ.addBox(0, 0, 0, 40, 10, 60)
+            gmsh.model.occ.synchronize()
+            gmsh.model.addPhysicalGroup(3, [1], name="electrodes")
+            if named:
+                gmsh.model.addPhysicalGroup(2, list(range(1, named + 1)), name="edges")
+            set_mesh_options(MeshSizeMin=20, MeshSizeMax=20, ElementOrder=order)
+            if is_extruded:
+                gmsh.model.mesh.setTransfiniteAutomatic()
+            gmsh.model.mesh.generate(3)
+        thermal = {"model": "3d", "shape": "pouch", "heat_transfer_coefficient": "50 W/m^2/K"}
+        thermal["mesh"] = {"file": f"{named}.msh", "unit": "mm"}
+        run = solve("Discharge at 2C for 2 minutes", thermal=thermal, numerics=COARSE)
+        found.append(run.results["max_temperature_K"])
+    assert found == pytest.approx([found[0]] * 3, abs=1e-4)
+
+
 def test_a_users_tetrahedra_in_millimetres(solve, tmp_path):
     with gmsh_model(tmp_path / "roll.msh"):
         gmsh.model.occ.addCylinder(0, 0, 0, 0, 0, 70, 10.5)

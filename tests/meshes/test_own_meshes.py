@@ -282,3 +282,28 @@ def test_a_damaged_mesh_is_refused_or_still_fills_its_outline_once(plate, moves,
         ]
         assert min(areas) > 0
         assert sum(areas) == pytest.approx(mesh.volume())
+
+
+@pytest.mark.parametrize("encoding", ["HDF5", "ASCII"])
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+def test_xdmf_as_dolfinx_writes_it(tmp_path, encoding, shape):
+    from dolfinx import io, mesh
+    from mpi4py import MPI
+
+    plate = mesh.create_rectangle(MPI.COMM_SELF, [(0, 0), (30, 5)], (6, 2), mesh.CellType[shape])
+    plate.topology.create_connectivity(1, 2)
+    cells = np.arange(plate.topology.index_map(2).size_local, dtype=np.int32)
+    sides = np.where(mesh.compute_midpoints(plate, 2, cells)[:, 0] < 10, 1, 2).astype(np.int32)
+    wall = mesh.locate_entities_boundary(plate, 1, lambda x: x[0] < 1e-9)
+    tags = {
+        "cells": mesh.meshtags(plate, 2, cells, sides),
+        "walls": mesh.meshtags(plate, 1, wall, 1),
+    }
+    with io.XDMFFile(plate.comm, tmp_path / "m.xdmf", "w", io.XDMFFile.Encoding[encoding]) as file:
+        file.write_mesh(plate)
+        for name, marked in tags.items():
+            marked.name = name
+            file.write_meshtags(marked, plate.geometry)
+    found = read(tmp_path / "m.xdmf", names={"left": 1, "right": 2, "wall": 1})
+    assert [found.volume(name) for name in REGIONS] == pytest.approx([50e-6, 100e-6])
+    assert found.extent("wall") == pytest.approx([0, 5e-3])

@@ -17,6 +17,7 @@ from joulefem.base.job import Job
 from joulefem.fem.checkpoint import read_checkpoint
 from joulefem.solvers.vawt import march
 from joulefem.solvers.vawt.integrator import Integrator
+from joulefem.solvers.vawt.turbulence import ShearStressTransport
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1" / "vawt"
 STEPS = 72
@@ -269,3 +270,22 @@ def test_divergence_fails_the_run_and_keeps_the_last_good_state(tmp_path, monkey
         read_checkpoint(tmp_path / "run" / "checkpoint", 1).joined("flow", "nodes")
     ).all()
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["error"]
+
+
+def test_turbulence_decays_unless_it_is_set_at_the_rotor(tmp_path):
+    gusty = {"wind.turbulence_intensity": 0.15, "operation.revolutions": 1}
+    decayed = run(tmp_path / "inlet", **gusty)
+    assert decayed.results["rotor_turbulence_intensity"] < 0.015
+    assert any('turbulence_at = "rotor"' in text for text in decayed.warnings)
+    kept = run(tmp_path / "rotor", **gusty, **{"wind.turbulence_at": "rotor"})
+    assert kept.results["rotor_turbulence_intensity"] == pytest.approx(0.15, rel=0.02)
+    assert kept.results["rotor_turbulent_viscosity_ratio"] == pytest.approx(10, rel=0.04)
+
+
+def test_turbulence_that_runs_out_of_sweeps_is_unconverged(tmp_path, monkeypatch):
+    correct = ShearStressTransport.correct
+    monkeypatch.setattr(ShearStressTransport, "correct", lambda *both: correct(*both) + 1)
+    found = run(tmp_path / "run", **{"operation.revolutions": 1})
+    assert found.results["unconverged_steps"] == STEPS
+    for warning in ("8 steps of the sudden start", f"{STEPS - 8} of the last {STEPS} steps"):
+        assert any(warning in text for text in found.warnings)

@@ -3,6 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from joulefem.postprocess.convergence import estimate, with_scatter
+from joulefem.solvers.vawt.doubts import doubts
+from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.settling import AHEAD, FEWEST, Settling
 
 # Cp by revolution, from the example vawt-quick with a 2 m rotor of NACA 2418 blades at ratio 3.
@@ -42,3 +45,22 @@ def test_scatter_is_covered_nearly_always():
 def test_a_steady_rotor_settles_as_soon_as_it_may(power):
     steady = power + 1e-4 * np.cos(range(FEWEST))
     assert [Settling.of(steady[:n]).is_settled(0.05) for n in (FEWEST - 1, FEWEST)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("power", "width", "warns"), [(0.55, None, False), (0.62, None, True), (0.62, "8 m", False)]
+)
+def test_power_above_the_momentum_limit_warns(case_with, power, width, warns):
+    channel = {"domain": {"upstream": "8 m", "downstream": "8 m", "width": width}} if width else {}
+    case = case_with(**channel)
+    torque = power * case.wind_power / case.angular_speed
+    history = History(("blade1",), 1, 1.0, [np.array([0, 0, torque, 1, 1, 1, 1, 0])] * FEWEST)
+    found = list(doubts(case, history, Settling.of(np.full(FEWEST, power)), 0.01))
+    assert ["momentum limit" in text for text in found] == [True] * warns
+
+
+def test_an_error_bar_holds_the_scatter():
+    monotonic = estimate(0.30, 0.34, 0.35, 2.0)
+    clear, blurred = (with_scatter(monotonic, [spread] * 3) for spread in (0.001, 0.02))
+    assert clear.error_bar == pytest.approx(monotonic.error_bar + 0.001)
+    assert (blurred.convergence, blurred.error_bar) == ("within scatter", pytest.approx(0.07))

@@ -57,7 +57,7 @@ def test_only_unfinished_runs_are_solved(module, tmp_path, monkeypatch):
 
 def test_the_page_marks_missing_and_changing_runs(module, tmp_path):
     runs, page = module("runs"), module("page")
-    store(tmp_path, runs.Point(1.5), repeating=False)
+    store(tmp_path, runs.Point(1.5))
     text = page.write_page(runs.Study(tmp_path), tmp_path / "docs").read_text()
     assert set(re.findall(r"<!-- generated: (.*) -->", text)) == set(page.PARTS)
     assert "| 1.5 | `coarse` | 1† |" in text

@@ -1,0 +1,83 @@
+"""Curves, spectra and rides in the layouts in which others publish them."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from joulefem.base.schema import Files
+from joulefem.solvers.pv.spectral_files import read_absorption, read_spectrum
+from joulefem.solvers.transducer.bh_file import read_bh_curve
+from joulefem.solvers.transducer.speed import read_speed
+
+STEEL = [(0, 0), (200, 0.9), (1000, 1.4), (20000, 1.9)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def with_reader(reader, text, **keys):
+        (tmp_path / "data.txt").write_text(text)
+        return reader({"file": "data.txt"} | keys, Files(tmp_path))
+
+    return with_reader
+
+
+def rows(form, scale=1):
+    return "\n".join(form.format(h=h * scale, b=b) for h, b in STEEL)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows("{h} {b}"),
+        rows("{b},{h}"),
+        '"H (A_per_meter)"\t"B (tesla)"\n' + rows("{h}\t{b}"),
+        "B [T];H [kA/m]\n" + rows("{b};{h}", 1e-3).replace(".", ","),
+        "H (Oe),B (T)\n" + rows("{h},{b}", 4e-3 * math.pi),
+        json.dumps({"mag": {"BH_curve": {"value": STEEL}}}),
+    ],
+)
+def test_a_steel(read, text):
+    h, b = np.transpose(STEEL)[:, 1:]
+    secant = read(read_bh_curve, text).permeabilities(h)[0]
+    assert secant * 4e-7 * math.pi * h == pytest.approx(b, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "REFERENCES: x\nDATA:\n  - type: tabulated nk\n    data: |\n        0.5 4 0.05\n"
+        "        1.0 3.5 0.001\n",
+        "wl,n\n0.5,4\n1.0,3.5\n\nwl,k\n0.5,0.05\n1.0,0.001\n",
+        "Wavelength (nm)\tn\tk\n1000\t3.5\t0.001\n500\t4\t0.05\n",
+        "wavelength(nm),alpha(/cm)\n500,12566.37\n1000,125.6637\n",
+    ],
+)
+def test_absorption(read, text):
+    found = read(read_absorption, text).values
+    assert found == pytest.approx([4 * math.pi * 1e5, 4 * math.pi * 1e3], rel=1e-6)
+
+
+def test_the_standard_spectra(read):
+    text = (
+        "ASTM G173-03 Reference Spectra Derived from SMARTS v. 2.9.2,,,\nWvlgth nm,Etr W*m-2*nm-1,"
+        "Global tilt  W*m-2*nm-1,Direct+circumsolar W*m-2*nm-1\n400,3,2,1\n800,6,5,4\n"
+    )
+    assert read(read_spectrum, text).values == pytest.approx([2e9, 5e9])
+    direct = read(read_spectrum, text, columns={"irradiance_W_m2_nm": 4})
+    assert direct.values == pytest.approx([1e9, 4e9])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cycSecs,cycMps,cycGrade,cycRoadType\n0,0,0,0\n60,10,0,0\n",
+        "time_s,mps,grade\n0,0,0\n60,10,0\n",
+        "Time (min),Speed (km/h)\n0,0\n1,36\n",
+    ],
+)
+def test_a_ride(read, text):
+    ride = read(read_speed, text)
+    assert ride.on_road
+    assert [*ride.times, *ride.values] == pytest.approx([0, 60, 0, 10])
