@@ -125,7 +125,7 @@ def analyse(run: Run) -> Solution:
         "vortex_separation_azimuth_deg": separation,
         "reverse_vortex_separation_azimuth_deg": reverse,
     }
-    mean = run.results.get("mean_power_coefficient")
+    mean = run.summary.get("results", {}).get("mean_power_coefficient")
     if mean is not None:  # a folder from an earlier release has none
         results["mean_power_W"] = mean * details["wind_power_W"]
     solution = Solution(results=results, tables={"last_revolution": last})

@@ -77,7 +77,7 @@ class Operation(Table):
         le=_MOST_REVOLUTIONS,
     )
     max_revolutions: int = integer(
-        'The most that "auto" runs', default=20, ge=2, le=_MOST_REVOLUTIONS
+        'The most that "auto" runs', default=40, ge=2, le=_MOST_REVOLUTIONS
     )
 
     power_tolerance: float = number(

@@ -40,10 +40,13 @@ class Settling:
         mean = float(power[-averaged:].mean())
         if count < 4:
             return cls(mean, math.inf, math.nan, averaged, count)
-        # The longer window remembers a drift that has paused, the shorter sees one that begins.
-        windows = (max(math.ceil(count / parts), 3) for parts in (2, 3))
-        reach, drift = max(_reach(power[-window:], mean) for window in windows)
-        return cls(mean, reach, drift, averaged, count)
+        # The longer window remembers a drift that has paused. The shorter sees one that begins,
+        # and which may yet gather pace.
+        long, short = (power[-max(math.ceil(count / parts), 3) :] for parts in (2, 3))
+        reach, drift = max(_reach(long, mean, AHEAD), _reach(short, mean, 2 * AHEAD))
+        # On the crest of a slow swing there is neither drift nor scatter.
+        swing = float(np.ptp(power[2:][-AHEAD:]))
+        return cls(mean, max(reach, swing), drift, averaged, count)
 
     def allowed(self, tolerance: float) -> float:
         return tolerance * max(abs(self.mean), _LEAST_POWER)
@@ -52,12 +55,12 @@ class Settling:
         return self.revolutions >= FEWEST and self.uncertainty <= self.allowed(tolerance)
 
 
-def _reach(window: Floats, mean: float) -> tuple[float, float]:
+def _reach(window: Floats, mean: float, ahead: int) -> tuple[float, float]:
     """How far from the mean the window's trend and its scatter lead, and that trend's slope."""
     turns = np.arange(1.0 - len(window), 1)
     slope, now = np.polyfit(turns, window, 1)
     freedom = len(window) - 2
     scatter = math.sqrt(np.sum((window - now - slope * turns) ** 2) / freedom)
-    farthest = max(abs(now - mean), abs(now + AHEAD * slope - mean))
+    farthest = max(abs(now - mean), abs(now + ahead * slope - mean))
     # Few points may lie on a line by chance.
     return float(farthest + _SCATTERS * (1 + 2 / freedom) * scatter), float(slope)

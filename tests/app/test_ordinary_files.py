@@ -13,6 +13,7 @@ import joulefem
 from joulefem.app.case import read_toml
 from joulefem.app.overrides import apply_override, parse_overrides
 from joulefem.base.reading.file import InputFile
+from joulefem.base.reading.records import read_records
 from joulefem.base.validation import declaration, nested_schema
 from joulefem.geometries.vawt.coordinates import read_coordinates
 from joulefem.geometries.vawt.section import SectionError, parse_section
@@ -39,7 +40,7 @@ def rows(pattern, points=POINTS):
     ],
 )
 def test_airfoil_coordinates(text):
-    np.testing.assert_array_equal(read_coordinates(text), POINTS)
+    np.testing.assert_array_equal(read_coordinates(text)[:, :2], POINTS)
 
 
 @pytest.mark.parametrize("first", ["nan 0.0015", "#DIV/0!,0.0015", "1.0000", "about 1.0,0.0015"])
@@ -148,7 +149,7 @@ def test_any_setting_changes_the_case_or_says_why_not(key, value):
 @given(TEXTS)
 def test_any_text_gives_records_and_coordinates_or_the_rest_of_a_sentence(text):
     for read in (
-        lambda: InputFile("t", f"a,b\n{text}".encode()).records(),
+        lambda: read_records(InputFile("t", f"a,b\n{text}".encode())),
         lambda: read_coordinates(f"x y\n1 0\n{text}"),
         lambda: parse_section(text, "t"),
     ):

@@ -77,7 +77,7 @@ def test_a_killed_rank_fails_the_run(command, small_case, sabotage, tmp_path):
     env = sabotage("os.kill(os.getpid(), signal.SIGKILL)", ["1"])
     done = command("run", small_case, "--out", "run", "--ranks", 2, env=env)
     assert done.returncode == 3
-    assert "a rank died" in done.stderr
+    assert "a rank was ended by SIGKILL" in done.stderr
     assert joulefem.open_run(tmp_path / "run").status == "failed"
 
 

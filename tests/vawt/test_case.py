@@ -45,11 +45,9 @@ def test_a_blunt_section_needs_a_radius_that_fits_its_end(case_with, tmp_path):
     points = upper + [(x, -y) for x, y in upper[-2::-1]]
     (tmp_path / "blunt.dat").write_text("flatback\n" + "\n".join(f"{x} {y}" for x, y in points))
     with pytest.raises(InputError, match=r"trailing_edge_radius.*larger"):
-        case_with(Files(tmp_path), blade={"airfoil": "blunt.dat"})
-    case = case_with(
-        Files(tmp_path), blade={"airfoil": "blunt.dat", "trailing_edge_radius": "4 mm"}
-    )
-    assert case.blade.airfoil.name == "blunt.dat"
+        case_with(Files(tmp_path), blade={"airfoil": "blunt.dat", "trailing_edge_radius": "1 mm"})
+    case = case_with(Files(tmp_path), blade={"airfoil": "blunt.dat"})
+    assert 3e-3 < case.blade.edge_radius < 4e-3
 
 
 def test_a_slow_rotor_and_a_fine_resolution_get_more_steps(case_with):
@@ -60,9 +58,9 @@ def test_a_slow_rotor_and_a_fine_resolution_get_more_steps(case_with):
     assert [case.steps_per_revolution for case in (case_with(), slow, fine)] == [720, 1356, 1080]
 
 
-def test_a_start_up_counts_towards_the_fewest_revolutions_but_leaves_two(case_with):
-    auto = {"revolutions": "auto", "min_revolutions": 6}
+def test_a_start_up_counts_towards_the_fewest_revolutions_but_leaves_six(case_with):
+    auto = {"revolutions": "auto", "min_revolutions": 10}
     cases = [case_with(operation=auto, numerics={"startup_revolutions": n}) for n in (0, 3, 9)]
-    assert [case.span for case in cases] == [(6, 20), (3, 20), (2, 20)]
+    assert [case.span for case in cases] == [(10, 40), (7, 40), (6, 40)]
     startup = cases[1].startup
     assert (startup.span, startup.cell_size, startup.steps_per_revolution) == ((3, 3), 2, 360)

@@ -97,7 +97,9 @@ def test_coordinate_files_give_the_section_that_they_sample(layout):
 )
 def test_a_title_may_look_like_a_header_or_like_numbers(title):
     points = [[0.9995, 0.001], [0.5, 0.05], [0, 0], [0.5, -0.05], [1, -0.001]]
-    np.testing.assert_array_equal(read_coordinates(f"{title}\n{lines(points)} # tail"), points)
+    np.testing.assert_array_equal(
+        read_coordinates(f"{title}\n{lines(points)} # tail")[:, :2], points
+    )
 
 
 def test_a_file_keeps_its_camber_and_may_end_in_a_point():

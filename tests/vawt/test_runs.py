@@ -17,6 +17,7 @@ from joulefem.base.job import Job
 from joulefem.fem.checkpoint import read_checkpoint
 from joulefem.solvers.vawt import march
 from joulefem.solvers.vawt.integrator import Integrator
+from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.turbulence import ShearStressTransport
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1" / "vawt"
@@ -200,10 +201,12 @@ def test_auto_stops_at_the_first_settled_revolution_or_at_the_cap(tmp_path):
     }
     capped = run(tmp_path / "run", **auto, **{"operation.max_revolutions": 2})
     assert (capped.results["revolutions"], capped.results["settled"]) == (2, False)
-    settled = run(tmp_path / "run", resume=True, **auto)
-    torque = settled.tables["revolutions"]["mean_torque_N_m"]
-    changes = np.abs(np.diff(torque)) / np.maximum(np.abs(torque[1:]), np.abs(torque[:-1]))
-    assert changes[-1] < 0.01 <= changes[:-1].min()
+    settled = run(tmp_path / "run", resume=True, **auto, **{"operation.power_tolerance": 0.5})
+    power = settled.tables["revolutions"]["power_coefficient"]
+    verdicts = [Settling.of(power[:n]).is_settled(0.5) for n in range(1, len(power) + 1)]
+    assert verdicts.index(True) == len(power) - 1
+    last = power[-settled.results["averaged_revolutions"] :]
+    assert settled.results["mean_power_coefficient"] == pytest.approx(last.mean())
     assert settled.results["settled"]
     assert not any("settled" in text for text in settled.warnings)
 

@@ -19,7 +19,8 @@ folder, comm = Path(sys.argv[1]), MPI.COMM_WORLD
 case = joulefem.load_case(folder / "case.toml").values
 grid = comm.bcast(Grid.read(folder / "mesh.msh") if comm.rank == 0 else None)
 turbine = Turbine(case, grid, comm, case.steps_per_revolution)
-sys.exit(not all(turbine.integrator.advance() for _ in range(3)))
+converged = [turbine.integrator.advance() for _ in range(12)]
+sys.exit(converged[0] or not all(converged[-2:]))
 """
 
 

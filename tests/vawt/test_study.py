@@ -49,7 +49,8 @@ def test_only_unfinished_runs_are_solved(module, tmp_path, monkeypatch):
     study = runs.Study(tmp_path)
     study.solve(jobs=1)
     path = asked[0][0] / "summary.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"status": "done"}))
+    done = {"status": "done", "results": {"revolutions": 6, "torque_change": 0.0}}
+    path.write_text(json.dumps(json.loads(path.read_text()) | done))
     study.solve(jobs=1)
     assert len(set(asked[0])) == len(runs.plan())
     assert asked[1] == asked[0][1:]
