@@ -24,7 +24,7 @@ _MEASURE = re.compile(rf"({NUMBER}) ?([^\d\s.,]+)")
 _FRACTION_OF_C = re.compile(rf"C(?: ?/ ?| )({NUMBER})", re.IGNORECASE)
 _PERCENT = re.compile(rf"({NUMBER}) ?%(?: ?SOC)?", re.IGNORECASE)
 _RANGES = {
-    "V": (1e-12, 10, "above zero and within a cell's range"),
+    "V": (0, 10, "a cell's voltage, from 0 to 10 V"),
     "Ah": (1e-12, 1e9, "above zero and within a cell's range"),
     "K": (173.15, 473.15, "a temperature from -100 to 200 degC"),
     "SOC": (0, 1, "a state of charge from 0 to 100 %"),

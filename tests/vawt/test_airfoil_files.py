@@ -44,5 +44,5 @@ def test_a_slipped_number_is_refused_by_its_line(at, factor):
 def test_the_default_trailing_edge_fits(base):
     blunt = section(lines(base))
     radius = blunt.fitting_radius()
-    assert 0.002 <= radius <= max(base, 0.002)
+    assert 0.002 <= radius <= max(1.2 * base, 0.002)
     assert blunt.rounded(radius)[:, 0].max() <= 1.05

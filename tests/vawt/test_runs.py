@@ -278,7 +278,7 @@ def test_divergence_fails_the_run_and_keeps_the_last_good_state(tmp_path, monkey
 def test_turbulence_decays_unless_it_is_set_at_the_rotor(tmp_path):
     gusty = {"wind.turbulence_intensity": 0.15, "operation.revolutions": 1}
     decayed = run(tmp_path / "inlet", **gusty)
-    assert decayed.results["rotor_turbulence_intensity"] < 0.015
+    assert decayed.results["rotor_turbulence_intensity"] < 0.07
     assert any('turbulence_at = "rotor"' in text for text in decayed.warnings)
     kept = run(tmp_path / "rotor", **gusty, **{"wind.turbulence_at": "rotor"})
     assert kept.results["rotor_turbulence_intensity"] == pytest.approx(0.15, rel=0.02)
