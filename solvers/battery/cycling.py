@@ -229,7 +229,7 @@ class Cycling:
         cutoff = self._system.cell.upper_cutoff
         for name, profile in self._case.profiles.items():
             peak = self._progress.sums.get(f"peak_voltage_of_{name}", 0.0)
-            if peak > cutoff + _PAST_CUTOFF_V:
+            if peak > max(cutoff, self._initial.item(self._system.at["voltage"])) + _PAST_CUTOFF_V:
                 yield overcharge_warning(name, profile, peak, cutoff)
 
     def _balances(self) -> dict[str, Balance]:

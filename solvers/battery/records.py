@@ -76,6 +76,10 @@ def _read_profile(source: Source, files: Files) -> Record:
     reading, time = _read(source, [CURRENT, POWER], [VOLTAGE, STEP_TIME, STATE])
     if len(time) < 2:
         raise ValueError("has one row; give at least two")
+    if STEP_TIME in reading and np.array_equal(reading[STEP_TIME], reading[TIME]):
+        reading = replace(
+            reading, columns={q: c for q, c in reading.columns.items() if q != STEP_TIME}
+        )
     quantity = CURRENT if CURRENT in reading else POWER
     load, reason, is_assumed = _positive_on_discharge(reading, time, quantity, files)
     if STEP_TIME in reading:

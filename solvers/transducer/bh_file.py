@@ -37,7 +37,9 @@ def read_bh_curve(written: object, files: Files) -> BHCurve:
     try:
         reading = read_columns(source, FIELD_STRENGTH, [FLUX_DENSITY, POLARISATION])
     except NoHeaderError as error:
-        if error.has_names or not (bare := read_bare(source, [FIELD_STRENGTH, FLUX_DENSITY])):
+        bare = read_bare(source, [FIELD_STRENGTH, FLUX_DENSITY])
+        # Pyleecan's workbook has a bare sheet, and names B on another of losses.
+        if not bare or (error.has_names and bare.lines[0] > 1):
             raise
         reading = bare
         if np.abs(bare[FLUX_DENSITY]).max() > np.abs(bare[FIELD_STRENGTH]).max():

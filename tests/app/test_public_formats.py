@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import openpyxl
 import pytest
 
 from joulefem.base.schema import Files
@@ -42,6 +43,17 @@ def test_a_steel(read, text):
     h, b = np.transpose(STEEL)[:, 1:]
     secant = read(read_bh_curve, text).permeabilities(h)[0]
     assert secant * 4e-7 * math.pi * h == pytest.approx(b, rel=1e-6)
+
+
+def test_a_workbook_with_a_bare_sheet_and_one_of_losses(tmp_path):
+    book = openpyxl.Workbook()
+    for row in STEEL:
+        book.active.append(row)
+    losses = book.create_sheet("LossData")
+    for row in (("B [T]", "f [Hz]", "P[W/kg]"), (0.1, 50, 0.02)):
+        losses.append(row)
+    book.save(tmp_path / "steel.xlsx")
+    assert read_bh_curve("steel.xlsx", Files(tmp_path)).field_strength[-1] == 20000
 
 
 @pytest.mark.parametrize(
