@@ -25,8 +25,8 @@ from harness import (
 
 import joulefem
 from joulefem.base.job import scratch_job
+from joulefem.solvers.battery.operation.step_totals import totals_of_leg
 from joulefem.solvers.battery.solve import build_mesh, prepare
-from joulefem.solvers.battery.tally import tally_leg
 
 WHOLE_PROCESS_TARGETS = {"nmc_1C": 0.75, "nmc_drive_cycle": 1.0}
 REPEAT_TARGET = 3.0
@@ -64,7 +64,7 @@ def repeat_solve(path: Path) -> float:
     times = []
     for _ in range(SOLVES):
         start = time.process_time()
-        tally_leg(cycler.run(case.protocol[0], cycler.system.initial_state()))
+        totals_of_leg(cycler.run(case.protocol[0], cycler.system.initial_state()))
         times.append(time.process_time() - start)
     return min(times)
 

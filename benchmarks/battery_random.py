@@ -17,8 +17,8 @@ from harness import options
 import joulefem
 from joulefem.base.errors import JoulefemError
 from joulefem.base.validation import validate
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.parameters import Cell
+from joulefem.solvers.battery.case.keys import Case
+from joulefem.solvers.battery.parameters.cell import Cell
 
 PUBLISHED = ("nmc_pouch_cell_BPX", "lfp_18650_cell_BPX", "nmc_pouch_cell_BPX_blended_electrode")
 

@@ -15,13 +15,13 @@ from harness import ROOT, measure, measure_joulefem, options, print_header, prin
 from mpi4py import MPI
 
 import joulefem
-from joulefem.geometries.battery import Outline, layer_edges, mesh_section
-from joulefem.solvers.battery.cycler import Cycler
-from joulefem.solvers.battery.protocol import parse_step
+from joulefem.geometries.battery.stack import Outline, layer_edges, mesh_section
+from joulefem.solvers.battery.cell import Control
+from joulefem.solvers.battery.operation.protocol import parse_step
+from joulefem.solvers.battery.operation.step_runner import StepRunner
 from joulefem.solvers.battery.resolution import stack_layers
 from joulefem.solvers.battery.section.meshing import build_section
 from joulefem.solvers.battery.section.run import section_system
-from joulefem.solvers.battery.system import Control
 
 EXAMPLE = ROOT / "joulefem/examples/battery-2d.toml"
 SHORT = "Charge at 0.7C for 1 s"
@@ -57,7 +57,7 @@ def series(build: Callable[[Path, float], None]) -> float:
         rest = system.initial_state()
         system.solve_stage(Control.CURRENT, 0, 1, rest, rest.copy(), 1, 1)  # orders the matrix
         start, before = time.process_time(), system.iterations
-        Cycler(system, {}, 1.0).run(parse_step(SHORT), rest)
+        StepRunner(system, {}, 1.0).run(parse_step(SHORT), rest)
         iterations = system.iterations - before
         costs.append((time.process_time() - start) / iterations)
         cells.append(len(system.grid.elements.weights))

@@ -14,7 +14,7 @@ import joulefem
 from joulefem.base.reading.file import InputFile
 from joulefem.base.tables import read_table, write_table
 from joulefem.base.units import split_quantity
-from joulefem.postprocess.optimization_report import Record
+from joulefem.postprocess.reports.optimization_report import Record
 
 EXAMPLES = ROOT / "joulefem/examples"
 Finding = tuple[str, str, str, bool]

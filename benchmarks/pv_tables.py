@@ -8,7 +8,7 @@ from typing import Any
 
 from harness import print_header, print_row
 
-from joulefem.solvers.pv.verification import solved
+from joulefem.verification.pv.checks import solved
 
 CELSIUS = (-45, 0, 25, 51)
 DEPTHS_CM = (0, 2, 5, 10, 20, 50, 100)

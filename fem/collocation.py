@@ -17,7 +17,7 @@ from dolfinx import fem, la
 from numpy.typing import NDArray
 
 from joulefem.base.tables import Array
-from joulefem.fem.jit import compile_expression, compile_form
+from joulefem.fem.codegen.jit import compile_expression, compile_form
 from joulefem.fem.mesh import Domain
 
 

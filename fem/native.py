@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from joulefem.fem.jit import compile_c
+from joulefem.fem.codegen.jit import compile_c
 
 _NUMBERS = {
     "long": ctypes.c_long,

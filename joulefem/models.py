@@ -11,18 +11,20 @@ from joulefem.base.errors import InputError, suggest
 class Model:
     name: str
     title: str
+    package: str
+    """Its folder under solvers/, postprocess/ and verification/."""
 
     @property
     def schema(self) -> Any:
-        return self._module("solvers", "case").Case
+        return self._module("solvers", "case.keys").Case
 
     @property
     def solver(self) -> Any:
-        return self._numerical_module("solve")
+        return self._numerical_module("solvers", "solve")
 
     @property
     def checks(self) -> Any:
-        return self._numerical_module("verification").CHECKS
+        return self._numerical_module("verification", "checks").CHECKS
 
     @property
     def analysis(self) -> Any:
@@ -32,21 +34,21 @@ class Model:
     def figures(self) -> Any:
         return self._module("postprocess", "figures").figures
 
-    def _numerical_module(self, module: str) -> Any:
+    def _numerical_module(self, layer: str, module: str) -> Any:
         importlib.import_module("mpi4py.MPI")  # DOLFINx finds the MPI library only after this
-        return self._module("solvers", module)
+        return self._module(layer, module)
 
     def _module(self, layer: str, module: str) -> Any:
-        return importlib.import_module(f"joulefem.{layer}.{self.name}.{module}")
+        return importlib.import_module(f"joulefem.{layer}.{self.package}.{module}")
 
 
 MODELS = {
     model.name: model
     for model in (
-        Model("transducer", "Magnet transducer"),
-        Model("vawt", "Vertical-axis wind turbine"),
-        Model("pv", "PV cell"),
-        Model("battery", "Li-ion cell"),
+        Model("transducer", "Magnet transducer", "magnetics"),
+        Model("vawt", "Vertical-axis wind turbine", "vawt"),
+        Model("pv", "PV cell", "pv"),
+        Model("battery", "Li-ion cell", "battery"),
     )
 }
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from joulefem.base.errors import InputError, suggest
 from joulefem.base.tables import Array
-from joulefem.postprocess import coverage
-from joulefem.postprocess.axis import Axis
+from joulefem.postprocess.reports import coverage
+from joulefem.postprocess.reports.axis import Axis
 
 FILE, FORMAT_VERSION = "surrogate.json", 1
 POOR_ERROR = 0.05

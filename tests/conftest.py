@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("JOULEFEM_REFERENCE_DATA", str(Path(__file__).parents[2] / "shared/data"))
 importlib.import_module("mpi4py.MPI")  # DOLFINx finds the MPI library only after this
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -12,6 +12,8 @@ QUICK = {
 
 @pytest.mark.parametrize("name", QUICK)
 def test_check_passes(name):
+    if QUICK[name].lacks:
+        pytest.skip(QUICK[name].lacks)
     measurements = list(QUICK[name].run())
     assert measurements
     assert [found for found in measurements if not found.passed] == []

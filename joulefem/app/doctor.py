@@ -28,7 +28,7 @@ print(dolfinx.__version__)
 _COMPILER = """
 import os, tempfile
 with tempfile.TemporaryDirectory() as os.environ["JOULEFEM_CACHE"]:
-    from joulefem.fem.jit import MPI, compile_form, dolfinx, ufl
+    from joulefem.fem.codegen.jit import MPI, compile_form, dolfinx, ufl
     line = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 2)
     assert abs(dolfinx.fem.assemble_scalar(compile_form(3 * ufl.dx(domain=line))) - 3) < 1e-12
 print("compiles a form")

@@ -15,7 +15,7 @@ from joulefem.base.files import atomic, write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.system import opengl_remedy
 from joulefem.models import find_model
-from joulefem.postprocess import report
+from joulefem.postprocess.reports import run_report as report
 from joulefem.postprocess.run import Run
 
 _EVENT = "figure: "

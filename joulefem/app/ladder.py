@@ -15,6 +15,9 @@ def climb(names: list[str], full: bool) -> Iterator[tuple[str, ...]]:
         for check in model.checks:
             if check.slow and not full:
                 continue
+            if check.lacks:
+                yield model.name, check.name, check.lacks, "", "", "", "skip"
+                continue
             try:
                 for found in check.run():
                     numbers = (

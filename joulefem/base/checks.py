@@ -31,3 +31,5 @@ class Check:
     """Runs on one rank."""
     slow: bool = False
     """Slow checks run only under `joulefem verify --full`."""
+    lacks: str = ""
+    """What keeps it from running here, if anything."""

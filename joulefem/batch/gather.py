@@ -9,8 +9,9 @@ from joulefem.base.tables import write_table
 from joulefem.batch.states import State, states_of
 from joulefem.batch.sweep import Sweep
 from joulefem.models import find_model
-from joulefem.postprocess import convergence_report, labels, optimization_report, sweep_report
-from joulefem.postprocess.report import leading_names, notes_of
+from joulefem.postprocess import labels
+from joulefem.postprocess.reports import convergence_report, optimization_report, sweep_report
+from joulefem.postprocess.reports.run_report import leading_names, notes_of
 from joulefem.postprocess.run import Run
 
 

@@ -32,7 +32,7 @@ def verify(
         print(f"{row[-1]} {row[0]}: {row[1]}: {row[2]}", file=sys.stderr)
         rows.append(row)
     print(markdown_table(HEADER, rows), end="")
-    if failed := sum(row[-1] != "pass" for row in rows):
+    if failed := sum(row[-1] == "FAIL" for row in rows):
         raise SolverError(f"{failed} of {len(rows)} checks failed; run `joulefem doctor`")
 
 

@@ -106,8 +106,8 @@ def report(
 
 
 def _list_mesh_needs(case: "Case") -> None:
-    from joulefem.geometries.own.keys import meshable_tables
-    from joulefem.geometries.own.mesh import SHAPES
+    from joulefem.geometries.imported.keys import meshable_tables
+    from joulefem.geometries.imported.mesh import SHAPES
 
     for key, table in meshable_tables(case.values).items():
         needs = table.mesh_needs()

@@ -11,7 +11,7 @@ from joulefem.batch.plan import Row
 from joulefem.batch.states import raise_unless_done
 from joulefem.batch.sweep import Sweep, is_sweep, open_sweep, prepare_sweep
 from joulefem.postprocess.convergence import Estimate
-from joulefem.postprocess.convergence_report import KEY, estimates_of, warnings_of
+from joulefem.postprocess.reports.convergence_report import KEY, estimates_of, warnings_of
 
 PURPOSE = "convergence"
 _LEAST_RATIO, _MOST_RATIO = 1.2, 4.0

@@ -17,7 +17,7 @@ from joulefem.batch.workers import Pool
 from joulefem.design.problem import Problem, Requirement, Variable, row_at
 from joulefem.design.search import Trial
 from joulefem.models import MODELS
-from joulefem.postprocess.optimization_report import Design
+from joulefem.postprocess.reports.optimization_report import Design
 from joulefem.postprocess.run import Run
 
 

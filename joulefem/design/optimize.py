@@ -31,7 +31,7 @@ from joulefem.design.problem import (
 )
 from joulefem.design.search import Search, possible_sample
 from joulefem.models import find_model
-from joulefem.postprocess.optimization_report import RECORD, Record
+from joulefem.postprocess.reports.optimization_report import RECORD, Record
 from joulefem.postprocess.run import Run
 
 PURPOSE, BASE, BEST = "optimization", "base.toml", "best.toml"

@@ -17,10 +17,10 @@ from joulefem.batch.gather import rows_of
 from joulefem.batch.states import states_of
 from joulefem.batch.sweep import Sweep, is_sweep, open_sweep
 from joulefem.models import find_model
-from joulefem.postprocess import surrogate_report
-from joulefem.postprocess.axis import Axis
+from joulefem.postprocess.reports import surrogate_report
+from joulefem.postprocess.reports.axis import Axis
+from joulefem.postprocess.reports.sweep_report import Row
 from joulefem.postprocess.surrogate import FILE, POOR_ERROR, Input, Surrogate, read_surrogate
-from joulefem.postprocess.sweep_report import Row
 
 _FEWEST_CASES, _MOST_CASES = 6, 1000
 

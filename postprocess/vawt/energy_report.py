@@ -12,7 +12,7 @@ from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
-from joulefem.postprocess.report import drawn, render
+from joulefem.postprocess.reports.run_report import drawn, render
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.vawt.analysis import STEADIER, uncertainties
 from joulefem.postprocess.vawt.energy import KILOWATT_HOUR_J, YEAR_S, Control, PowerCurve, Weibull

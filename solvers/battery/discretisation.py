@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from joulefem.base.tables import Array
 from joulefem.fem.collocation import Collocation, collocate
 from joulefem.fem.mesh import Domain
-from joulefem.geometries.battery import (
+from joulefem.geometries.battery.stack import (
     ELECTROLYTE,
     NEGATIVE,
     NEGATIVE_TERMINAL,
@@ -22,7 +22,7 @@ from joulefem.geometries.battery import (
     POSITIVE_TERMINAL,
     SEPARATOR,
 )
-from joulefem.solvers.battery.parameters import Cell, Layer, Material
+from joulefem.solvers.battery.parameters.cell import Cell, Layer, Material
 from joulefem.solvers.battery.sphere import Sphere, discretise_sphere
 
 Indices = NDArray[np.int64]

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from joulefem.base.tables import Array
-from joulefem.geometries import battery as geometry
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_charging import greatest_current
+from joulefem.geometries.battery import stack as geometry
+from joulefem.solvers.battery.case.charging import greatest_current
+from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.discretisation import particle_names
-from joulefem.solvers.battery.parameters import FARADAY, GAS_CONSTANT, Layer, Material
-from joulefem.solvers.battery.protocol import Step
-from joulefem.solvers.battery.records import Record
+from joulefem.solvers.battery.operation.protocol import Step
+from joulefem.solvers.battery.operation.records import Record
+from joulefem.solvers.battery.parameters.cell import FARADAY, GAS_CONSTANT, Layer, Material
 
 DEGREE = 3
 RADIAL_DEGREE = 4

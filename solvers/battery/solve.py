@@ -7,18 +7,19 @@ from mpi4py import MPI
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored
 from joulefem.base.solution import Solution
-from joulefem.fem.checkpoint import Arrays
+from joulefem.fem.io.checkpoint import Arrays
 from joulefem.fem.mesh import read_mesh
-from joulefem.geometries.battery import mesh_stack
-from joulefem.solvers.battery import resolution, restart
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.cautions import cautions
-from joulefem.solvers.battery.cautions_balance import balance_note
-from joulefem.solvers.battery.cycler import Cycler
-from joulefem.solvers.battery.cycling import Cycling
+from joulefem.geometries.battery.stack import mesh_stack
+from joulefem.solvers.battery import resolution
+from joulefem.solvers.battery.case.balance_warnings import balance_note
+from joulefem.solvers.battery.case.keys import Case
+from joulefem.solvers.battery.case.warnings import cautions
+from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.discretisation import Discretisation, discretise
+from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
+from joulefem.solvers.battery.operation.step_runner import StepRunner
 from joulefem.solvers.battery.section.meshing import build_section
-from joulefem.solvers.battery.system import CellSystem
 
 
 def build_mesh(case: Case, job: Job) -> None:
@@ -50,10 +51,10 @@ def _grid(case: Case, mesh: Path, saved: Arrays | None) -> Discretisation:
     return discretise(case.cell, read_mesh(mesh, MPI.COMM_SELF, gdim=1), *elements)
 
 
-def prepare(case: Case, mesh: Path, saved: Arrays | None = None) -> Cycler:
+def prepare(case: Case, mesh: Path, saved: Arrays | None = None) -> StepRunner:
     """The discretised cell. A resumed run keeps the discretisation of its checkpoint."""
     system = CellSystem(_grid(case, mesh, saved), case.conditions)
-    return Cycler(system, case.profiles, resolution.looseness(case))
+    return StepRunner(system, case.profiles, resolution.looseness(case))
 
 
 def solve(case: Case, job: Job) -> Solution:
@@ -77,9 +78,9 @@ def solve(case: Case, job: Job) -> Solution:
     if case.is_3d:
         from joulefem.solvers.battery.pack.run import start  # only 3D heat needs SciPy
 
-        run: Cycling = start(case, job, _grid(case, job.mesh_path, saved), saved)
+        run: ProtocolRun = start(case, job, _grid(case, job.mesh_path, saved), saved)
     else:
-        run = Cycling(case, job, prepare(case, job.mesh_path, saved), saved)
+        run = ProtocolRun(case, job, prepare(case, job.mesh_path, saved), saved)
     with job.timed("stepping"):
         run.finish()
     return run.solution()

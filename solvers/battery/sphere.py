@@ -11,8 +11,8 @@ from dolfinx import fem
 from mpi4py import MPI
 
 from joulefem.base.tables import Array
-from joulefem.fem.jit import compile_form
-from joulefem.solvers.battery.equations import particle_diffusion, particle_storage
+from joulefem.fem.codegen.jit import compile_form
+from joulefem.solvers.battery.physics.equations import particle_diffusion, particle_storage
 
 
 @dataclass(frozen=True)

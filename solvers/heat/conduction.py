@@ -14,7 +14,7 @@ from dolfinx.fem import petsc
 
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
-from joulefem.fem.jit import compile_form
+from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.linear import assemble_into, cholesky
 from joulefem.fem.mesh import Domain
 from joulefem.solvers.heat.equations import convected, heat_residual, radiated

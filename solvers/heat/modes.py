@@ -20,7 +20,7 @@ from petsc4py import PETSc
 
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
-from joulefem.fem.jit import compile_form
+from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.linear import cholesky
 from joulefem.fem.mesh import Domain
 from joulefem.solvers.heat.equations import heat_residual

@@ -14,8 +14,8 @@ from petsc4py import PETSc
 
 from joulefem.base.tables import Array
 from joulefem.fem.native import Kernels
-from joulefem.solvers.pv.grid import Grid, Indices
-from joulefem.solvers.pv.materials import CHARGE, Lattice
+from joulefem.solvers.pv.discretisation import Grid, Indices
+from joulefem.solvers.pv.physics.materials import CHARGE, Lattice
 from joulefem.solvers.pv.stack import Stack
 
 PSI, ELECTRON, HOLE = range(3)

@@ -7,7 +7,7 @@ follow the energy itself, and say where it is released.
 from dataclasses import asdict, dataclass
 
 from joulefem.solvers.pv.cell import Cell, Point
-from joulefem.solvers.pv.optics import OpticalBudget, Sunlight
+from joulefem.solvers.pv.optics.light import OpticalBudget, Sunlight
 
 
 @dataclass(frozen=True)

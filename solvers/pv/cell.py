@@ -10,8 +10,8 @@ from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
 from joulefem.solvers.pv.flows import Flows, flows_of
 from joulefem.solvers.pv.junction import Drive, Junction, State
-from joulefem.solvers.pv.materials import Lattice
-from joulefem.solvers.pv.optics import ExponentialSource, Sunlight
+from joulefem.solvers.pv.optics.light import ExponentialSource, Sunlight
+from joulefem.solvers.pv.physics.materials import Lattice
 
 HOTTEST = 700.0  # K; no laminate survives it, and the temperature laws end near here
 _AGREEMENT = 1e-5  # K, between the junction's temperature and the laminate's

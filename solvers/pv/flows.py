@@ -7,7 +7,7 @@ import numpy as np
 from joulefem.base.tables import Array
 from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PATHS, PSI, Contact, System
 from joulefem.solvers.pv.junction import Junction, State
-from joulefem.solvers.pv.materials import CHARGE
+from joulefem.solvers.pv.physics.materials import CHARGE
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
 from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI, Factors, System
-from joulefem.solvers.pv.materials import Lattice
+from joulefem.solvers.pv.physics.materials import Lattice
 
 _TOLERANCE = 1e-8  # on the update, in thermal voltages
 _ROUND_OFF = 1e-5  # an update this small that shrinks no further is noise

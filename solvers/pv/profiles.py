@@ -5,12 +5,12 @@ from mpi4py import MPI
 
 from joulefem.base.job import Job
 from joulefem.base.tables import Array
-from joulefem.fem.fields import FieldWriter
+from joulefem.fem.io.fields import FieldWriter
 from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PATHS, PSI
 from joulefem.solvers.pv.cell import Cell, Point
+from joulefem.solvers.pv.discretisation import Grid
 from joulefem.solvers.pv.flows import collection_probability, current_by_edge, joule_heat_by_edge
-from joulefem.solvers.pv.grid import Grid
-from joulefem.solvers.pv.optics import Sunlight, absorbed_shares, in_blocks
+from joulefem.solvers.pv.optics.light import Sunlight, absorbed_shares, in_blocks
 
 
 def nodal_fields(cell: Cell, point: Point) -> dict[str, Array]:

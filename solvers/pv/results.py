@@ -8,11 +8,11 @@ import numpy as np
 from joulefem.base.solution import Balance, Solution, Value
 from joulefem.base.tables import Columns
 from joulefem.solvers.pv.budget import Budget, budget_of
-from joulefem.solvers.pv.case import Case
+from joulefem.solvers.pv.case.keys import Case
+from joulefem.solvers.pv.case.warnings import warnings_of
 from joulefem.solvers.pv.cell import Cell, Point
 from joulefem.solvers.pv.curve import Trace
-from joulefem.solvers.pv.optics import Sunlight
-from joulefem.solvers.pv.validity import warnings_of
+from joulefem.solvers.pv.optics.light import Sunlight
 
 
 def summarise(case: Case, cell: Cell, trace: Trace) -> Solution:

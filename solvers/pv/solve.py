@@ -14,22 +14,22 @@ from joulefem.base.errors import SolverError, Stopped
 from joulefem.base.job import Job, scratch_job
 from joulefem.base.memory import Meshes, factored
 from joulefem.base.solution import Solution
-from joulefem.fem.fields import FieldWriter
+from joulefem.fem.io.fields import FieldWriter
 from joulefem.fem.mesh import read_mesh
-from joulefem.geometries.laminate import REGIONS, build_laminate
-from joulefem.geometries.pv import build_junction
+from joulefem.geometries.pv.junction import build_junction
+from joulefem.geometries.pv.laminate import REGIONS, build_laminate
 from joulefem.geometries.session import gmsh_model
 from joulefem.solvers.pv import profiles, results
 from joulefem.solvers.pv.assembly import System
 from joulefem.solvers.pv.budget import budget_of
-from joulefem.solvers.pv.case import Case
+from joulefem.solvers.pv.case.inputs import source_of, stack_of
+from joulefem.solvers.pv.case.keys import Case
 from joulefem.solvers.pv.cell import Cell, Point, Resistors
 from joulefem.solvers.pv.curve import Trace, trace_dark, trace_lit
-from joulefem.solvers.pv.grid import Grid
-from joulefem.solvers.pv.inputs import source_of, stack_of
+from joulefem.solvers.pv.discretisation import Grid
 from joulefem.solvers.pv.junction import Junction
 from joulefem.solvers.pv.mesh_error import mesh_warnings
-from joulefem.solvers.pv.optics import Sunlight
+from joulefem.solvers.pv.optics.light import Sunlight
 from joulefem.solvers.pv.stack import Stack
 from joulefem.solvers.pv.thermal import HeatedPanel, panel_of
 

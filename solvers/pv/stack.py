@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from joulefem.geometries.pv import Comb, Slab
-from joulefem.solvers.pv.materials import CHARGE, Lattice, Material
+from joulefem.geometries.pv.junction import Comb, Slab
+from joulefem.solvers.pv.physics.materials import CHARGE, Lattice, Material
 
 _ULTRAVIOLET_DEPTH = 5e-9  # m; about the shortest absorption length in any of the materials
 

@@ -2,13 +2,13 @@
 
 from joulefem.base.solution import Balance
 from joulefem.fem.mesh import Domain
-from joulefem.geometries.laminate import FACES, Panel
+from joulefem.geometries.pv.laminate import FACES, Panel
 from joulefem.solvers.heat import convection
 from joulefem.solvers.heat.conduction import Conduction
 from joulefem.solvers.heat.parameters import Cooling, Solid
 from joulefem.solvers.pv.budget import Budget
-from joulefem.solvers.pv.case import Case
-from joulefem.solvers.pv.case_thermal import Thermal
+from joulefem.solvers.pv.case.keys import Case
+from joulefem.solvers.pv.case.thermal import Thermal
 from joulefem.solvers.pv.stack import Stack
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from joulefem.geometries.vawt.layers import Floats, Ints
-from joulefem.solvers.vawt.linear import CoupledSolver
 from joulefem.solvers.vawt.native import FlowView, bind, call
+from joulefem.solvers.vawt.preconditioner import CoupledSolver
 from joulefem.solvers.vawt.subdomain import Subdomain
 
 

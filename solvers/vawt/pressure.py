@@ -15,11 +15,11 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from joulefem.fem.jit import compile_form
+from joulefem.fem.codegen.jit import compile_form
 from joulefem.geometries.vawt.layers import Floats, Ints, signed_areas
-from joulefem.solvers.vawt.equations import at_centroid, pressure_operator
 from joulefem.solvers.vawt.grid import Grid, dofs_of_nodes, serial_mesh
 from joulefem.solvers.vawt.native import bind
+from joulefem.solvers.vawt.physics.equations import at_centroid, pressure_operator
 from joulefem.solvers.vawt.subdomain import Subdomain
 
 # Across cells this many times wider than high the pressure hardly varies, so their nodes share one

@@ -9,8 +9,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 from joulefem.base.job import Job
-from joulefem.fem.checkpoint import read_checkpoint, write_checkpoint
-from joulefem.solvers.vawt.case import Case
+from joulefem.fem.io.checkpoint import read_checkpoint, write_checkpoint
+from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.turbine import Turbine

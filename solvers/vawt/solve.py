@@ -9,16 +9,16 @@ from joulefem.base.solution import Balance, Solution
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt.rotor import Channel, build_rotor
 from joulefem.solvers.vawt import restart
-from joulefem.solvers.vawt.case import Case
-from joulefem.solvers.vawt.case_size import estimated_nodes
-from joulefem.solvers.vawt.doubts import doubts
+from joulefem.solvers.vawt.case.imported_mesh import write_with_band
+from joulefem.solvers.vawt.case.keys import Case
+from joulefem.solvers.vawt.case.size import estimated_nodes
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.history import History
-from joulefem.solvers.vawt.march import March
-from joulefem.solvers.vawt.own_mesh import write_with_band
+from joulefem.solvers.vawt.revolutions import Revolutions
 from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.transfer import take_over
 from joulefem.solvers.vawt.turbine import Turbine
+from joulefem.solvers.vawt.warnings import doubts
 
 _DENSEST_GAS, _FASTEST_IN_GAS = 10.0, 100.0  # kg/m³, m/s
 _STARTUP, _STARTUP_MESH = "startup_", "mesh-startup.msh"
@@ -66,7 +66,7 @@ def solve(case: Case, job: Job) -> Solution:
         with job.timed("startup"):
             take_over(turbine, _started_up(startup, job))
     with job.timed("revolutions"):
-        March(case, job, turbine, history).finish()
+        Revolutions(case, job, turbine, history).finish()
     return _solution(case, turbine, history)
 
 
@@ -80,7 +80,7 @@ def _started_up(case: Case, job: Job) -> Turbine:
     folder = restart.location(job, _STARTUP)
     resumed = restart.load(folder, case, job.comm) if job.resume else None
     turbine, history = resumed or _started(case, job, job.path(_STARTUP_MESH))
-    March(case, job, turbine, history, _STARTUP).finish()
+    Revolutions(case, job, turbine, history, _STARTUP).finish()
     return turbine
 
 

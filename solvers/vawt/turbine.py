@@ -6,13 +6,13 @@ import numpy as np
 from mpi4py import MPI
 
 from joulefem.geometries.vawt.layers import Floats, rotated
-from joulefem.solvers.vawt.case import Case
-from joulefem.solvers.vawt.equations import sustaining_sources
+from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.flow import Boundaries, Flow
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.loads import Walls
 from joulefem.solvers.vawt.motion import Rotation
+from joulefem.solvers.vawt.physics.equations import sustaining_sources
 from joulefem.solvers.vawt.subdomain import Subdomain
 from joulefem.solvers.vawt.turbulence import ShearStressTransport
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from joulefem.geometries.vawt.layers import Floats
-from joulefem.solvers.vawt.equations import BETA_1
 from joulefem.solvers.vawt.flow import Flow
 from joulefem.solvers.vawt.native import bind, call
+from joulefem.solvers.vawt.physics.equations import BETA_1
 
 _MOST_SWEEPS = 60
 # A relative error in k or omega moves the flow far less than the same error in its velocity.

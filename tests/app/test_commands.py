@@ -13,7 +13,7 @@ from joulefem.app.examples import list_examples, write_example
 from joulefem.base import system
 from joulefem.base.checks import Check, Measurement
 from joulefem.cli import installation
-from joulefem.solvers.transducer import verification
+from joulefem.verification.magnetics import checks as verification
 
 
 def loaded_by(code):

@@ -6,11 +6,11 @@ import pytest
 import joulefem
 from joulefem.app import pipeline
 from joulefem.batch.plan import plan_rows
-from joulefem.geometries.own.mesh import MeshError, MeshNeeds
-from joulefem.geometries.own.naming import named_mesh
-from joulefem.geometries.own.reading import Group, MeshFile
+from joulefem.geometries.imported.mesh import MeshError, MeshNeeds
+from joulefem.geometries.imported.naming import named_mesh
+from joulefem.geometries.imported.reading import Group, MeshFile
 from joulefem.geometries.vawt.coordinates import read_coordinates
-from joulefem.solvers.battery.curves import parse_formula
+from joulefem.solvers.battery.parameters.formulas import parse_formula
 
 
 def test_a_table_of_too_many_cases(tmp_path):

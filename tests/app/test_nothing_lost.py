@@ -10,7 +10,7 @@ import pytest
 import joulefem
 from joulefem.base import memory
 from joulefem.base.errors import Stopped
-from joulefem.solvers.transducer import solve
+from joulefem.solvers.magnetics import solve
 
 
 def contents(folder):

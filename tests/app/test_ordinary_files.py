@@ -18,8 +18,8 @@ from joulefem.base.validation import declaration, nested_schema
 from joulefem.geometries.vawt.coordinates import read_coordinates
 from joulefem.geometries.vawt.section import SectionError, parse_section
 from joulefem.models import MODELS
-from joulefem.solvers.battery.bpx_file import SHIPPED, parse_bpx
-from joulefem.solvers.battery.curves import parse_formula
+from joulefem.solvers.battery.parameters.bpx_file import SHIPPED, parse_bpx
+from joulefem.solvers.battery.parameters.formulas import parse_formula
 
 POINTS = [[1.0, 0.0015], [0.3, 0.0625], [0.0, 0.0], [0.3, -0.0625], [1.0, -0.0015]]
 

@@ -8,9 +8,9 @@ import openpyxl
 import pytest
 
 from joulefem.base.schema import Files
-from joulefem.solvers.pv.spectral_files import read_absorption, read_spectrum
-from joulefem.solvers.transducer.bh_file import read_bh_curve
-from joulefem.solvers.transducer.speed import read_speed
+from joulefem.solvers.magnetics.case.bh_file import read_bh_curve
+from joulefem.solvers.magnetics.case.speed import read_speed
+from joulefem.solvers.pv.optics.spectral_files import read_absorption, read_spectrum
 
 STEEL = [(0, 0), (200, 0.9), (1000, 1.4), (20000, 1.9)]
 

@@ -16,7 +16,7 @@ def sabotage(tmp_path):
             if "PMI_RANK" in os.environ:
                 os.environ["PETSC_OPTIONS"] = "-no_signal_handler"
                 from joulefem.base.errors import SolverError
-                from joulefem.solvers.transducer import solve
+                from joulefem.solvers.magnetics import solve
                 sound = solve.solve_field
                 def sabotaged(case, job):
                     if os.environ["PMI_RANK"] in {ranks!r}:

@@ -9,7 +9,7 @@ import pytest
 import joulefem
 from joulefem.app import claim, drawing, pipeline
 from joulefem.base.solution import Balance, Solution
-from joulefem.solvers.transducer import solve
+from joulefem.solvers.magnetics import solve
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from joulefem import InputError
 from joulefem.app.case import is_whole_number
 from joulefem.batch.plan import plan_rows
-from joulefem.postprocess.sweep_report import axis_of
+from joulefem.postprocess.reports.sweep_report import axis_of
 
 
 def values(text, **options):
@@ -50,7 +50,7 @@ def test_a_table_and_lists_combine_with_the_last_varying_fastest(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "Study of March;\n;\ngap;speed\n1,5 mm;1000 rpm\n",
+        "Study of Revolutions;\n;\ngap;speed\n1,5 mm;1000 rpm\n",
         "sep=;\ngap;speed\n1.5 mm;1000 rpm\n",
         '"Gaps, and speeds",\nGAP,Speed\n1.5 mm,1000 rpm\n',
         "Gaps\n\ngap\tspeed\n1,5 mm\t1000 rpm\n",

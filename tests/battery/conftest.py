@@ -5,7 +5,7 @@ import pytest
 import tomli_w
 
 import joulefem
-from joulefem.solvers.battery.bpx_file import SHIPPED
+from joulefem.solvers.battery.parameters.bpx_file import SHIPPED
 
 
 @pytest.fixture

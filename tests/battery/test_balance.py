@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import joulefem
-from joulefem.solvers.battery import restart
-from joulefem.solvers.battery.bpx_file import SHIPPED
-from joulefem.solvers.battery.equilibrium import RestingCell
+from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.parameters.bpx_file import SHIPPED
+from joulefem.solvers.battery.parameters.equilibrium import RestingCell
 
 SLOWLY = "Discharge at 0.1 A until 2.5 V"
 

@@ -1,7 +1,7 @@
 import pytest
 
 import joulefem
-from joulefem.solvers.battery import cycling
+from joulefem.solvers.battery.operation import protocol_run as cycling
 
 ENTROPIC = {"positive_electrode": {"entropic_change_coefficient": "1e-3 * (x - 0.3)"}}
 
@@ -36,12 +36,12 @@ def test_a_cold_front_into_particles_that_start_on_a_bend_of_their_ocp(solve):
 
 
 def test_the_energy_balance_notices_a_missing_heat(solve, monkeypatch):
-    tally_leg = cycling.tally_leg
+    totals_of_leg = cycling.totals_of_leg
 
     def without_mixing(leg):
-        tally = tally_leg(leg)
+        tally = totals_of_leg(leg)
         return tally | {"heat_J": tally["heat_J"] - tally["mixing_heat_J"]}
 
-    monkeypatch.setattr(cycling, "tally_leg", without_mixing)
+    monkeypatch.setattr(cycling, "totals_of_leg", without_mixing)
     (warning,) = solve("Discharge at 1C until 3 V").warnings
     assert "the energy balance is open" in warning

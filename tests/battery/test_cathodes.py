@@ -7,8 +7,8 @@ import joulefem
 from joulefem.base.errors import InputError
 from joulefem.batch.gather import gather
 from joulefem.batch.sweep import open_sweep
-from joulefem.postprocess import sweep_report
-from joulefem.postprocess.report import Picture
+from joulefem.postprocess.reports import sweep_report
+from joulefem.postprocess.reports.run_report import Picture
 
 FOIL = {"exchange_current_density": "10 A/m^2"}
 # Density in kg/m³ and conductivity in S/m from Durganjali's table 4.4; the textbook capacity of the

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import joulefem
 from joulefem.base.errors import InputError
-from joulefem.solvers.battery.search import greatest_allowed
-from joulefem.solvers.battery.supercapacitor import Bank
+from joulefem.solvers.battery.operation.current_search import greatest_allowed
+from joulefem.solvers.battery.operation.supercapacitor import Bank
 
 BANK = {"capacitance": "500 F", "resistance": "8.9 mohm", "initial_voltage": "18 V"}
 DIRECT, LIMITED = BANK | {"link": "direct"}, BANK | {"link": "limited", "max_current": "1C"}

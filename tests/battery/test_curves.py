@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joulefem.solvers.battery.curves import parse_formula, read_curve
-from joulefem.solvers.battery.piecewise import ACCURACY, potential_table, transport_table
+from joulefem.solvers.battery.parameters.formulas import parse_formula, read_curve
+from joulefem.solvers.battery.parameters.tables import ACCURACY, potential_table, transport_table
 
 numbers = st.floats(0.1, 3).map(lambda value: (repr(value), lambda x: value))
 

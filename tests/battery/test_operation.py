@@ -8,7 +8,7 @@ import pytest
 from joulefem.base.errors import SolverError
 from joulefem.postprocess.battery import series
 from joulefem.postprocess.battery.analysis import HEATS, LOSSES
-from joulefem.solvers.battery.system import CellSystem
+from joulefem.solvers.battery.cell import CellSystem
 
 UNSUSTAINABLE = "load cannot be sustained"
 HEAT_CAPACITY = 2.42e-5 * 2706 * 653.3  # the LG M50's volume, density and specific heat

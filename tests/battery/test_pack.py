@@ -12,9 +12,9 @@ from hypothesis.extra.numpy import arrays
 import joulefem
 from joulefem.base.errors import InputError, Stopped
 from joulefem.geometries.session import gmsh_model, set_mesh_options
+from joulefem.solvers.battery.cell import Control
 from joulefem.solvers.battery.pack import run as solver
 from joulefem.solvers.battery.pack.circuit import share
-from joulefem.solvers.battery.system import Control
 from joulefem.solvers.heat import modes
 
 CYLINDER = {"model": "3d", "shape": "cylinder", "diameter": "21 mm", "height": "70 mm"}
@@ -181,14 +181,14 @@ def long_case(write_case, tmp_path, monkeypatch):
 
 
 def stop_within_a_step(case, folder, monkeypatch):
-    advance = solver.PackCycling.advance
+    advance = solver.PackRun.advance
 
     def signalled(self):
         advance(self)
         self._job.signalled = self._progress.time_in_step > 100
 
     with monkeypatch.context() as patch, pytest.raises(Stopped, match="step 1 of 2"):
-        patch.setattr(solver.PackCycling, "advance", signalled)
+        patch.setattr(solver.PackRun, "advance", signalled)
         joulefem.run(case, folder, plots=False)
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import joulefem
 from joulefem.base.errors import InputError
-from joulefem.solvers.battery.bpx_cell import build_cell
-from joulefem.solvers.battery.bpx_file import SHIPPED, parse_bpx
+from joulefem.solvers.battery.parameters.bpx_cell import build_cell
+from joulefem.solvers.battery.parameters.bpx_file import SHIPPED, parse_bpx
 
 REST = "Rest for 1 second"
 M50 = json.loads(SHIPPED["lg-m50"].read_text())

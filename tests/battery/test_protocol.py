@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joulefem.solvers.battery.amounts import Amount
-from joulefem.solvers.battery.protocol import Until, parse_step
+from joulefem.solvers.battery.operation.amounts import Amount
+from joulefem.solvers.battery.operation.protocol import Until, parse_step
 
 
 @pytest.mark.parametrize(

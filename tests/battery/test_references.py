@@ -1,23 +1,6 @@
-"""Against PyBaMM's converged answers."""
-
-import subprocess
-import sys
+"""Against PyBaMM's converged answer, beyond the reference cases."""
 
 import pytest
-
-import joulefem
-
-CASES = "lfp_1C nmc_0p05C nmc_8C nmc_cccv nmc_power_pulses nmc_drive_cycle nmc_2C_thermal "
-CASES += "nmc_minus55_1C nmc_blended nmc_half_cell"
-
-
-@pytest.mark.parametrize("name", CASES.split())
-def test_reference_case(name, shared, tmp_path):
-    case = shared / f"cases/battery/{name}.toml"
-    joulefem.run(case, tmp_path / "run", plots=False)
-    command = [sys.executable, shared / "check", case, "--results", tmp_path / "run"]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout
 
 
 def test_a_sharp_front_of_salt_depletion(solve, shared):

@@ -6,8 +6,8 @@ import pytest
 
 import joulefem
 from joulefem.base.errors import InputError, Stopped
-from joulefem.solvers.battery import cycling as solver
-from joulefem.solvers.battery import loads
+from joulefem.solvers.battery.operation import loads
+from joulefem.solvers.battery.operation import protocol_run as solver
 
 CYCLE = ("Discharge at 1C for 20 minutes", "Run load", "Charge at 1C", "Hold at 4.2 V until C/10")
 STORED = Path(__file__).parents[1] / "fixtures/v1/battery"
@@ -22,7 +22,7 @@ def case(write_case, tmp_path, monkeypatch):
 
 
 def interrupt(monkeypatch, after_legs, act):
-    advance, legs = solver.Cycling.advance, []
+    advance, legs = solver.ProtocolRun.advance, []
 
     def counted(self):
         advance(self)
@@ -30,7 +30,7 @@ def interrupt(monkeypatch, after_legs, act):
         if len(legs) == after_legs:
             act(self)
 
-    monkeypatch.setattr(solver.Cycling, "advance", counted)
+    monkeypatch.setattr(solver.ProtocolRun, "advance", counted)
 
 
 def assert_same(resumed, unbroken):

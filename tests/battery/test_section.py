@@ -7,9 +7,9 @@ import pytest
 import joulefem
 from joulefem.base.errors import InputError, Stopped
 from joulefem.base.job import Job
-from joulefem.geometries.own.mesh import Mesh
+from joulefem.geometries.imported.mesh import Mesh
 from joulefem.postprocess.battery.section_view import section_figures
-from joulefem.solvers.battery import cycling
+from joulefem.solvers.battery.operation import protocol_run as cycling
 
 COARSE = {"numerics": {"resolution": "coarse"}, "initial_soc": 0.4}
 EDGE = {"height": "0.3 mm", "overhang": "-0.06 mm", "positive_coverage": 0.6}
@@ -120,7 +120,7 @@ def test_a_fast_charge_keeps_the_margin_everywhere_across_a_crash(
     assert np.nanmin(unbroken.fields["extremes"]["plating_margin_V"]) == pytest.approx(
         0.08, abs=1e-5
     )
-    save = cycling.Cycling._save
+    save = cycling.ProtocolRun._save
 
     def crash_within_the_step(self):
         save(self)
@@ -129,7 +129,7 @@ def test_a_fast_charge_keeps_the_margin_everywhere_across_a_crash(
 
     with monkeypatch.context() as patch, pytest.raises(Exception, match="the power failed"):
         patch.setattr(cycling, "_CHECKPOINT_EVERY_S", -1)
-        patch.setattr(cycling.Cycling, "_save", crash_within_the_step)
+        patch.setattr(cycling.ProtocolRun, "_save", crash_within_the_step)
         joulefem.run(case, tmp_path / "run", plots=False)
     assert_alike(joulefem.run(case, tmp_path / "run", plots=False, resume=True), unbroken, 1e-9)
 

@@ -9,7 +9,7 @@ from sklearn.svm import SVR
 from joulefem.batch.plan import unit_hypercube
 from joulefem.design import regression
 from joulefem.design.selection import fit_result, folds, held_out
-from joulefem.postprocess.axis import Axis
+from joulefem.postprocess.reports.axis import Axis
 from joulefem.postprocess.surrogate import Input, Surrogate
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import joulefem
 from joulefem import InputError
-from joulefem.postprocess.axis import Axis
+from joulefem.postprocess.reports.axis import Axis
 
 STORED = Path(__file__).parents[1] / "fixtures/v1/surrogate/surrogate.json"
 

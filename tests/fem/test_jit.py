@@ -6,10 +6,10 @@ import time
 
 import pytest
 
-from joulefem.fem import jit
+from joulefem.fem.codegen import jit
 
 COMPILE = """
-from joulefem.fem.jit import MPI, compile_form, dolfinx, ufl
+from joulefem.fem.codegen.jit import MPI, compile_form, dolfinx, ufl
 line = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 2)
 print(dolfinx.fem.assemble_scalar(compile_form(7 * ufl.dx(domain=line))))
 """

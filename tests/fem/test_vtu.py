@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import pyvista
 
-from joulefem.fem.vtu import VTK_TYPES, unstructured_grid
+from joulefem.fem.io.vtu import VTK_TYPES, unstructured_grid
 
 
 @pytest.mark.parametrize("count", [3, 2**17, 2**17 + 1], ids=["short", "one block", "two blocks"])

@@ -11,7 +11,7 @@ from joulefem.geometries.session import gmsh_model, set_mesh_options
 from joulefem.solvers.heat import convection
 from joulefem.solvers.heat.conduction import Conduction
 from joulefem.solvers.heat.parameters import Cooling, Solid, Wound
-from joulefem.solvers.heat.verification import wall
+from joulefem.verification.heat.checks import wall
 
 
 def slab(solid, back, front, cells=20):

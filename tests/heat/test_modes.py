@@ -6,8 +6,8 @@ from scipy.sparse.linalg import splu
 
 from joulefem.base.job import scratch_job
 from joulefem.fem.mesh import read_mesh
-from joulefem.geometries.cell_body import mesh_cell
-from joulefem.geometries.cell_parts import Body
+from joulefem.geometries.battery.cell_body import mesh_cell
+from joulefem.geometries.battery.cell_parts import Body
 from joulefem.solvers.heat.modes import LinearBody, find_modes
 from joulefem.solvers.heat.parameters import Solid, Wound
 

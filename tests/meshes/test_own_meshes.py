@@ -16,11 +16,11 @@ from joulefem.base.errors import InputError, SolverError
 from joulefem.base.gmsh_session import gmsh_session
 from joulefem.base.schema import Files
 from joulefem.base.validation import validate
-from joulefem.geometries.own.keys import Meshable
-from joulefem.geometries.own.mesh import Mesh, MeshError, MeshNeeds
-from joulefem.geometries.own.naming import named_mesh
-from joulefem.geometries.own.reading import Group, MeshFile
-from joulefem.geometries.own.soundness import sound_mesh
+from joulefem.geometries.imported.keys import Meshable
+from joulefem.geometries.imported.mesh import Mesh, MeshError, MeshNeeds
+from joulefem.geometries.imported.naming import named_mesh
+from joulefem.geometries.imported.reading import Group, MeshFile
+from joulefem.geometries.imported.soundness import sound_mesh
 from joulefem.geometries.session import set_mesh_options
 
 REGIONS = {"left": "the left part", "right": "the right part"}

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import joulefem
-from joulefem.geometries.own.mesh import MeshError, label_rows
-from joulefem.geometries.own.soundness import sound_mesh
+from joulefem.geometries.imported.mesh import MeshError, label_rows
+from joulefem.geometries.imported.soundness import sound_mesh
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt.layers import band_triangles, rotated, signed_areas
+from joulefem.solvers.vawt.case.imported_mesh import mesh_faults, write_with_band
 from joulefem.solvers.vawt.grid import Grid
-from joulefem.solvers.vawt.own_mesh import mesh_faults, write_with_band
 
 CASE = Path(__file__).parents[1] / "fixtures" / "v1" / "vawt" / "case.toml"
 

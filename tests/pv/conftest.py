@@ -4,9 +4,9 @@ import pytest
 
 from joulefem.base.job import scratch_job
 from joulefem.base.validation import validate
-from joulefem.solvers.pv.case import Case
+from joulefem.solvers.pv.case.keys import Case
 from joulefem.solvers.pv.solve import build_cell, build_mesh
-from joulefem.solvers.pv.verification import CELL
+from joulefem.verification.pv.checks import CELL
 
 
 @pytest.fixture

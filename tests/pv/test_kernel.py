@@ -6,12 +6,12 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 
-from joulefem.fem.jit import compile_form
-from joulefem.solvers.pv import equations
+from joulefem.fem.codegen.jit import compile_form
 from joulefem.solvers.pv.assembly import ELECTRON
-from joulefem.solvers.pv.grid import AT_VERTICES
+from joulefem.solvers.pv.discretisation import AT_VERTICES
 from joulefem.solvers.pv.junction import Drive
-from joulefem.solvers.pv.verification import FINGERS
+from joulefem.solvers.pv.physics import equations
+from joulefem.verification.pv.checks import FINGERS
 
 
 def plain_system(system, values, drive):

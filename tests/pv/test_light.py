@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from joulefem.base.errors import InputError
 from joulefem.base.schema import Files
 from joulefem.base.validation import validate
-from joulefem.solvers.pv.case import Case
-from joulefem.solvers.pv.materials import MATERIALS, PHOTON_ENERGY
-from joulefem.solvers.pv.optics import Spectral, Sunlight, standard_spectrum
-from joulefem.solvers.pv.verification import solved
+from joulefem.solvers.pv.case.keys import Case
+from joulefem.solvers.pv.optics.light import Spectral, Sunlight, standard_spectrum
+from joulefem.solvers.pv.physics.materials import MATERIALS, PHOTON_ENERGY
+from joulefem.verification.pv.checks import solved
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 
-from joulefem.solvers.pv.materials import MATERIALS
+from joulefem.solvers.pv.physics.materials import MATERIALS
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from joulefem.solvers.pv.random_cells import random_case
-from joulefem.solvers.pv.verification import solved
+from joulefem.verification.pv.checks import solved
+from joulefem.verification.pv.random_cells import random_case
 
 
 def mesh_warnings(solution):

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from joulefem.base.spline import Spline
 from joulefem.geometries.tensor import graded
-from joulefem.solvers.pv.optics import absorbed_shares
+from joulefem.solvers.pv.optics.light import absorbed_shares
 from joulefem.solvers.pv.spline import crossing, highest, interpolation_errors
 
 

@@ -1,7 +1,6 @@
 """Whole runs: reference cases, run folders, figures and ranks."""
 
 import itertools
-import json
 from pathlib import Path
 
 import numpy as np
@@ -15,28 +14,11 @@ from joulefem.postprocess.pv.figures import figures
 
 EXAMPLES = Path(joulefem.__file__).parent / "examples"
 COARSE = {"numerics.resolution": "coarse"}
-REFERENCES = [
-    *("gaas_am15", "gaas_underwater", "ge_am15", "inp_am15", "si_am15", "si_cold", "si_hot"),
-    *("si_dark_diode", "si_exponential", "si_finger", "si_module_calibrated", "si_underwater"),
-]
 
 
 def run(example, out, overrides):
     case = joulefem.load_case(EXAMPLES / f"{example}.toml", COARSE | overrides)
     return joulefem.run(case, out, plots=False)
-
-
-@pytest.mark.parametrize("name", REFERENCES)
-def test_reference_case_agrees_with_devsim(shared, tmp_path, name):
-    case = shared / "cases" / "pv" / f"{name}.toml"
-    done = joulefem.run(case, tmp_path / "run", plots=False)
-    assert not any("absorption" in warning for warning in done.warnings)
-    results = done.results
-    for key, wanted in json.loads(case.with_suffix(".expected.json").read_text())[
-        "results"
-    ].items():
-        tolerance = {"rel": wanted.get("rtol", 0), "abs": wanted.get("atol", 0)}
-        assert results[key] == pytest.approx(wanted["value"], **tolerance), key
 
 
 def test_waterfall_sums_to_the_incident_light_with_every_step_a_loss(tmp_path):

@@ -7,7 +7,7 @@ import joulefem
 from joulefem.base.errors import InputError, SolverError
 from joulefem.solvers.pv import budget, solve
 from joulefem.solvers.pv.budget import budget_of
-from joulefem.solvers.pv.verification import solved
+from joulefem.verification.pv.checks import solved
 
 WEAK = {"heat_transfer_coefficient": "5 W/m^2/K", "emissivity": 0}
 

@@ -7,8 +7,10 @@ import pytest
 import pyvista
 
 from joulefem.models import MODELS
-from joulefem.postprocess import labels, report, sweep_report
+from joulefem.postprocess import labels
 from joulefem.postprocess.mesh_view import skin_and_edges
+from joulefem.postprocess.reports import run_report as report
+from joulefem.postprocess.reports import sweep_report
 from joulefem.postprocess.run import Run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures/v1"

@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ellipe, ellipk
 
-from joulefem.postprocess.transducer.converters import convert
-from joulefem.solvers.transducer.circuit import Generator, feed_resistor
-from joulefem.solvers.transducer.linkage import Linkage
-from joulefem.solvers.transducer.materials import MU_0
-from joulefem.solvers.transducer.rectifier import Bridge, feed_bridge
-from joulefem.solvers.transducer.winding import Winding, loop_potential
+from joulefem.postprocess.magnetics.converters import convert
+from joulefem.solvers.circuits.rectifier import Bridge, feed_bridge
+from joulefem.solvers.magnetics.physics.materials import MU_0
+from joulefem.solvers.magnetics.transducer.circuit import Generator, feed_resistor
+from joulefem.solvers.magnetics.transducer.linkage import Linkage
+from joulefem.solvers.magnetics.windings import Winding, loop_potential
 
 
 def decades(low, high):

@@ -6,7 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import joulefem
-from joulefem.solvers.transducer.materials import MU_0, REMANENCE_BY_GRADE, BHCurve, awg_diameter
+from joulefem.solvers.magnetics.physics.materials import (
+    MU_0,
+    REMANENCE_BY_GRADE,
+    BHCurve,
+    awg_diameter,
+)
 
 PLATE = {"inner_radius": "119 mm", "outer_radius": "153 mm", "thickness": "1 mm"}
 SECTORS = {"magnets.shape": "sector", "magnets.width": None}

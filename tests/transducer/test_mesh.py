@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from joulefem.base.job import scratch_job
-from joulefem.fem.jit import compile_form
+from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.mesh import read_mesh
 from joulefem.fem.probe import sample
+from joulefem.geometries.magnetics.half_pole import HalfPole, Outline, Plate
+from joulefem.geometries.magnetics.mesh import mesh_half_pole
 from joulefem.geometries.quality import describe_mesh
-from joulefem.geometries.transducer.half_pole import HalfPole, Outline, Plate
-from joulefem.geometries.transducer.mesh import mesh_half_pole
 
 # isort: split
 import dolfinx

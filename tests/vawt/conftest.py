@@ -3,7 +3,7 @@ import copy
 import pytest
 
 from joulefem.base.validation import validate
-from joulefem.solvers.vawt.case import Case
+from joulefem.solvers.vawt.case.keys import Case
 
 ROTOR = {
     "rotor": {"blades": 3, "diameter": "0.8 m", "height": "1 m"},

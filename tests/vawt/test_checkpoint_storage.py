@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mpi4py import MPI
 
 from joulefem.base.errors import InputError
-from joulefem.fem.checkpoint import INDEX, read_checkpoint, write_checkpoint
+from joulefem.fem.io.checkpoint import INDEX, read_checkpoint, write_checkpoint
 
 
 def save(folder, step=1, version=1):

@@ -15,7 +15,7 @@ from joulefem.geometries.vawt.layers import (
 )
 from joulefem.geometries.vawt.rotor import Channel, Rotor, build_rotor
 from joulefem.geometries.vawt.section import SectionError, naca_section, parse_section, wall_nodes
-from joulefem.solvers.vawt.testbeds import meshed
+from joulefem.verification.vawt.testbeds import meshed
 
 NAMES = st.builds(
     "NACA {}{}{:02d}".format, st.integers(0, 7), st.integers(3, 6), st.integers(6, 30)

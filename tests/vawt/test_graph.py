@@ -10,7 +10,7 @@ import joulefem
 from joulefem.app.examples import FOLDER
 from joulefem.geometries.vawt.rotor import Channel, build_rotor
 from joulefem.solvers.vawt.graph import adjacency, outwards, partition
-from joulefem.solvers.vawt.testbeds import meshed
+from joulefem.verification.vawt.testbeds import meshed
 
 
 @pytest.fixture(scope="module")

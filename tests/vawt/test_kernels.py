@@ -11,19 +11,19 @@ from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from joulefem.fem.jit import compile_expression, compile_form
+from joulefem.fem.codegen.jit import compile_expression, compile_form
 from joulefem.geometries.vawt.layers import signed_areas
 from joulefem.geometries.vawt.testbeds import build_square
-from joulefem.solvers.vawt import equations
 from joulefem.solvers.vawt.flow import Boundaries, Flow
 from joulefem.solvers.vawt.graph import adjacency
 from joulefem.solvers.vawt.grid import serial_mesh
 from joulefem.solvers.vawt.motion import Rotation
 from joulefem.solvers.vawt.native import call
+from joulefem.solvers.vawt.physics import equations
 from joulefem.solvers.vawt.subdomain import Subdomain
-from joulefem.solvers.vawt.testbeds import meshed
 from joulefem.solvers.vawt.transfer import interpolated
 from joulefem.solvers.vawt.turbulence import ShearStressTransport
+from joulefem.verification.vawt.testbeds import meshed
 
 VISCOSITY, SPEED, STEP = 3e-4, 1.7, 0.07
 

@@ -14,8 +14,8 @@ import pytest
 import joulefem
 from joulefem.base.errors import SolverError, Stopped
 from joulefem.base.job import Job
-from joulefem.fem.checkpoint import read_checkpoint
-from joulefem.solvers.vawt import march
+from joulefem.fem.io.checkpoint import read_checkpoint
+from joulefem.solvers.vawt import revolutions as march
 from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.turbulence import ShearStressTransport

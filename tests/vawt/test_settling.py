@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from joulefem.postprocess.convergence import estimate, with_scatter
-from joulefem.solvers.vawt.doubts import doubts
 from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.settling import AHEAD, FEWEST, Settling
+from joulefem.solvers.vawt.warnings import doubts
 
 # Cp by revolution, from the example vawt-quick with a 2 m rotor of NACA 2418 blades at ratio 3.
 WANDERING = np.fromstring(

@@ -2,7 +2,7 @@ import pytest
 from mpi4py import MPI
 
 from joulefem.base.job import scratch_job
-from joulefem.solvers.vawt import linear
+from joulefem.solvers.vawt import preconditioner as linear
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.solve import build_mesh
 from joulefem.solvers.vawt.turbine import Turbine

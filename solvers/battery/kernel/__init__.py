@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from joulefem.fem.native import Kernels
-from joulefem.solvers.battery.piecewise import Piecewise
+from joulefem.solvers.battery.parameters.tables import Piecewise
 
 
 def _kernels(algebra: str) -> Kernels:

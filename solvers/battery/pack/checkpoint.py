@@ -17,11 +17,11 @@ from scipy.spatial import KDTree
 
 from joulefem.base.errors import DamagedError, InputError
 from joulefem.base.tables import Array
-from joulefem.fem.checkpoint import Arrays, write_checkpoint
+from joulefem.fem.io.checkpoint import Arrays, write_checkpoint
 from joulefem.fem.stepping import Stride
-from joulefem.solvers.battery import restart
-from joulefem.solvers.battery.charger import SLOTS
-from joulefem.solvers.battery.cycler import Pause
+from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.operation.charger import SLOTS
+from joulefem.solvers.battery.operation.step_runner import Pause
 from joulefem.solvers.battery.pack.system import PackSystem
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from joulefem.base.tables import Array
-from joulefem.solvers.battery.system import Control
+from joulefem.solvers.battery.cell import Control
 
 
 def share(control: Control, setpoint: float, sources: Array, conductances: Array) -> Array | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from joulefem.base.tables import Array
-from joulefem.solvers.battery.case import Case
+from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.heat import convection
 
 

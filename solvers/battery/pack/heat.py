@@ -10,9 +10,9 @@ from scipy.special import exprel
 from joulefem.base.errors import InputError
 from joulefem.base.tables import Array
 from joulefem.fem.mesh import Domain
-from joulefem.geometries.cell_parts import CAN, ELECTRODES, GAP, NEGATIVE_TAB, POSITIVE_TAB
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_thermal import FACES, REGIONS, UNNAMED_FACES, Thermal
+from joulefem.geometries.battery.cell_parts import CAN, ELECTRODES, GAP, NEGATIVE_TAB, POSITIVE_TAB
+from joulefem.solvers.battery.case.keys import Case
+from joulefem.solvers.battery.case.thermal import FACES, REGIONS, UNNAMED_FACES, Thermal
 from joulefem.solvers.battery.pack.cooling import films
 from joulefem.solvers.heat.modes import LinearBody, find_modes
 from joulefem.solvers.heat.parameters import Solid, Wound

@@ -3,10 +3,10 @@
 import math
 
 from joulefem.base.job import Job
-from joulefem.geometries.battery import mesh_stack
-from joulefem.geometries.cell_body import mesh_cell
+from joulefem.geometries.battery.cell_body import mesh_cell
+from joulefem.geometries.battery.stack import mesh_stack
 from joulefem.solvers.battery import resolution
-from joulefem.solvers.battery.case import Case
+from joulefem.solvers.battery.case.keys import Case
 
 BODY_MESH = "mesh-cell.msh"
 _GROWTH = math.log2(1.5)

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from joulefem.base.job import Job
 from joulefem.base.tables import Array
-from joulefem.fem.fields import FieldWriter
-from joulefem.solvers.battery.case_thermal import REGIONS
-from joulefem.solvers.battery.cycler import Leg
-from joulefem.solvers.battery.output import GrowingTable, Snapshots
+from joulefem.fem.io.fields import FieldWriter
+from joulefem.solvers.battery.case.thermal import REGIONS
+from joulefem.solvers.battery.cell import SCALARS
+from joulefem.solvers.battery.operation.output import GrowingTable, Snapshots
+from joulefem.solvers.battery.operation.step_runner import Leg
 from joulefem.solvers.battery.pack.system import PackSystem
-from joulefem.solvers.battery.system import SCALARS
 
 
 def columns(system: PackSystem, leg: Leg, name: str) -> Array:

@@ -8,44 +8,45 @@ from mpi4py import MPI
 from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution, Value
 from joulefem.base.tables import Array
-from joulefem.fem.checkpoint import Arrays
+from joulefem.fem.io.checkpoint import Arrays
 from joulefem.fem.mesh import read_mesh
-from joulefem.solvers.battery import resolution, restart
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_thermal import REGIONS
-from joulefem.solvers.battery.cycler import Leg
-from joulefem.solvers.battery.cycling import Cycling
+from joulefem.solvers.battery import resolution
+from joulefem.solvers.battery.case.keys import Case
+from joulefem.solvers.battery.case.thermal import REGIONS
 from joulefem.solvers.battery.discretisation import Discretisation
-from joulefem.solvers.battery.output import GrowingTable
+from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.operation.output import GrowingTable
+from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
+from joulefem.solvers.battery.operation.step_runner import Leg
+from joulefem.solvers.battery.operation.step_totals import Totals, integrate
 from joulefem.solvers.battery.pack import checkpoint, output
-from joulefem.solvers.battery.pack.cautions import cautions
-from joulefem.solvers.battery.pack.cycler import PackCycler
 from joulefem.solvers.battery.pack.heat import PackHeat
 from joulefem.solvers.battery.pack.meshes import BODY_MESH
+from joulefem.solvers.battery.pack.step_runner import PackStepRunner
 from joulefem.solvers.battery.pack.system import PackSystem
-from joulefem.solvers.battery.tally import Tally, integrate
+from joulefem.solvers.battery.pack.warnings import cautions
 
 _CELL_STEPS_A_LEG = 5000
 _LEAST_RISE_K = 1.0
 """Times the heat capacity, the scale of the heat balance in a run that warms less."""
 
 
-def start(case: Case, job: Job, grid: Discretisation, saved: Arrays | None) -> "PackCycling":
+def start(case: Case, job: Job, grid: Discretisation, saved: Arrays | None) -> "PackRun":
     job.progress(0.0, "preparing the heat equation")
     with job.timed("heat_modes"):
         heat = PackHeat(case, read_mesh(job.path(BODY_MESH), MPI.COMM_SELF))
     job.note(f"heat: {heat.modes.shapes.shape[0]} nodes in {len(heat.modes.rates)} modes a cell")
     for caution in cautions(case, heat):
         job.warn(caution)
-    cycler = PackCycler(PackSystem(case, grid, heat), case.profiles, resolution.looseness(case))
-    return PackCycling(case, job, cycler, saved)
+    cycler = PackStepRunner(PackSystem(case, grid, heat), case.profiles, resolution.looseness(case))
+    return PackRun(case, job, cycler, saved)
 
 
-class PackCycling(Cycling):
+class PackRun(ProtocolRun):
     _system: PackSystem
     _snapshots: output.PackSnapshots
 
-    def __init__(self, case: Case, job: Job, cycler: PackCycler, saved: Arrays | None) -> None:
+    def __init__(self, case: Case, job: Job, cycler: PackStepRunner, saved: Arrays | None) -> None:
         system = cycler.system
         first = system.initial_state()
         hot_spot = first.item(system.at["hot_spot"])
@@ -104,7 +105,7 @@ class PackCycling(Cycling):
             watch.hot_spot, watch.hot_time = hot_spot, self._progress.step_start + time
             watch.hottest_fields = system.view(state, "fields").copy()
 
-    def _account(self, leg: Leg, tally: Tally) -> None:
+    def _account(self, leg: Leg, tally: Totals) -> None:
         super()._account(leg, tally)
         system, watch, step_start = self._system, self._watch, self._progress.step_start
         output.append_temperatures(self._temperatures, system, leg, step_start)

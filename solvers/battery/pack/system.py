@@ -5,12 +5,12 @@ import dataclasses
 import numpy as np
 
 from joulefem.base.tables import Array
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_pack import Pack
+from joulefem.solvers.battery.case.keys import Case
+from joulefem.solvers.battery.case.pack import Pack
+from joulefem.solvers.battery.cell import GREATEST, LEAST, SCALARS, CellSystem, Control, Shapes
 from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.pack.circuit import share
 from joulefem.solvers.battery.pack.heat import PackHeat
-from joulefem.solvers.battery.system import GREATEST, LEAST, SCALARS, CellSystem, Control, Shapes
 
 OF_PACK = ("lowest_voltage", "highest_voltage", "hot_spot", "cold_spot", "heat_removed")
 """The first two are a group's voltage times the number of groups."""

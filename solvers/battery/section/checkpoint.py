@@ -13,15 +13,15 @@ import numpy as np
 
 from joulefem.base.errors import DamagedError
 from joulefem.base.tables import Array
-from joulefem.fem.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from joulefem.fem.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from joulefem.fem.stepping import Stride
-from joulefem.solvers.battery import restart
-from joulefem.solvers.battery.charger import SLOTS
-from joulefem.solvers.battery.cycler import Pause
+from joulefem.solvers.battery.cell import NODAL, SCALARS
 from joulefem.solvers.battery.discretisation import Indices
+from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.operation.charger import SLOTS
+from joulefem.solvers.battery.operation.step_runner import Pause
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.section.extremes import Extremes
-from joulefem.solvers.battery.system import NODAL, SCALARS
 
 FORMAT_VERSION = 1
 

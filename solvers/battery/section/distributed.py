@@ -12,10 +12,10 @@ from mpi4py import MPI
 
 from joulefem.base.tables import Array
 from joulefem.solvers.battery import kernel
+from joulefem.solvers.battery.cell import GREATEST, LEAST, CellSystem, Control, address_of
 from joulefem.solvers.battery.discretisation import Discretisation
-from joulefem.solvers.battery.parameters import Conditions
+from joulefem.solvers.battery.parameters.cell import Conditions
 from joulefem.solvers.battery.section.linear import SparseSolver
-from joulefem.solvers.battery.system import GREATEST, LEAST, CellSystem, Control, address_of
 
 _LEAST, _GREATEST = ([kernel.OBSERVED.index(n) for n in names] for names in (LEAST, GREATEST))
 _ROUNDING = 1e-12

@@ -4,9 +4,9 @@ import numpy as np
 
 from joulefem.base.solution import Value
 from joulefem.base.tables import Array
-from joulefem.geometries.battery import NEGATIVE, POSITIVE
+from joulefem.geometries.battery.stack import NEGATIVE, POSITIVE
 from joulefem.solvers.battery.discretisation import Indices
-from joulefem.solvers.battery.equations import thermal_voltage
+from joulefem.solvers.battery.physics.equations import thermal_voltage
 from joulefem.solvers.battery.section.distributed import SectionSystem
 
 RECORDS = ("reaction", "reaction_time", "margin", "margin_time")

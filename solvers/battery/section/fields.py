@@ -5,10 +5,10 @@ from dolfinx.mesh import entities_to_geometry
 
 from joulefem.base.job import Job
 from joulefem.base.tables import Array
-from joulefem.fem.fields import FieldWriter
-from joulefem.geometries.battery import NEGATIVE_TERMINAL, POSITIVE_TERMINAL, REGIONS
-from joulefem.solvers.battery import equations
+from joulefem.fem.io.fields import FieldWriter
+from joulefem.geometries.battery.stack import NEGATIVE_TERMINAL, POSITIVE_TERMINAL, REGIONS
 from joulefem.solvers.battery.discretisation import Indices
+from joulefem.solvers.battery.physics import equations
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.section.extremes import Extremes, anode_potential, reaction_current
 

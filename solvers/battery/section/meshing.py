@@ -7,11 +7,11 @@ import numpy as np
 
 from joulefem.base.errors import InputError
 from joulefem.base.tables import Array
-from joulefem.geometries.battery import Outline, layer_edges, mesh_section
+from joulefem.geometries.battery.stack import Outline, layer_edges, mesh_section
 from joulefem.geometries.tensor import graded
 from joulefem.solvers.battery import resolution
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.case_section import MOST_CELLS, CrossSection
+from joulefem.solvers.battery.case.keys import Case
+from joulefem.solvers.battery.case.section import MOST_CELLS, CrossSection
 
 _AT_ELECTRODE_EDGE, _AT_COLLECTOR_EDGE = 1 / 12, 1 / 100
 """Cell sizes over the stack's thickness. The current is singular where a collector ends."""

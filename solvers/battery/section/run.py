@@ -8,14 +8,15 @@ from joulefem.base.errors import InputError
 from joulefem.base.job import Job
 from joulefem.base.solution import Solution
 from joulefem.base.tables import Array
-from joulefem.fem.checkpoint import Arrays, Checkpoint
+from joulefem.fem.io.checkpoint import Arrays, Checkpoint
 from joulefem.fem.mesh import read_mesh
-from joulefem.geometries.battery import REGIONS
-from joulefem.solvers.battery import resolution, restart
-from joulefem.solvers.battery.case import Case
-from joulefem.solvers.battery.cycler import Cycler
-from joulefem.solvers.battery.cycling import Cycling
+from joulefem.geometries.battery.stack import REGIONS
+from joulefem.solvers.battery import resolution
+from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.discretisation import discretise
+from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
+from joulefem.solvers.battery.operation.step_runner import StepRunner
 from joulefem.solvers.battery.section import checkpoint
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.section.extremes import Extremes
@@ -49,7 +50,7 @@ def solve_section(case: Case, job: Job) -> Solution:
             "triangles carry linear elements, and quadrilaterals cubic ones: compare with a finer "
             "mesh, above all at the electrodes' faces"
         )
-    run = SectionCycling(case, job, system, saved)
+    run = SectionRun(case, job, system, saved)
     with job.timed("stepping"):
         run.finish()
     solution = run.solution()
@@ -57,12 +58,12 @@ def solve_section(case: Case, job: Job) -> Solution:
     return solution
 
 
-class SectionCycling(Cycling):
+class SectionRun(ProtocolRun):
     def __init__(
         self, case: Case, job: Job, system: SectionSystem, saved: Checkpoint | None
     ) -> None:
         self._section, self._saved, self._extremes = system, saved, Extremes(system)
-        cycler = Cycler(system, case.profiles, resolution.looseness(case))
+        cycler = StepRunner(system, case.profiles, resolution.looseness(case))
         cycler.watchers.append(lambda t, y: self._extremes.watch(self._progress.step_start + t, y))
         cycler.should_pause = lambda steps: self._is_signalled() or steps >= _TIME_STEPS_A_LEG
         super().__init__(case, job, cycler, saved.common if saved else None)

@@ -1,0 +1,91 @@
+"""Fields as .pvd collections of compressed .vtu files, one for each time and rank."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import dolfinx.plot
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from joulefem.base.errors import InputError
+from joulefem.base.files import write_bytes
+from joulefem.fem.io.vtu import Arrays, unstructured_grid
+
+_CELL_TYPES = {
+    ("interval", 2): "line",
+    ("interval", 3): "line3",
+    ("triangle", 3): "triangle",
+    ("triangle", 6): "triangle6",
+    ("quadrilateral", 4): "quad",
+    ("quadrilateral", 9): "quad9",
+    ("tetrahedron", 4): "tetra",
+    ("tetrahedron", 10): "tetra10",
+    ("hexahedron", 8): "hexahedron",
+}
+
+
+class FieldWriter:
+    """Writes a series of snapshots. Its calls are collective, and no rank gathers a field.
+
+    DOLFINx's own .pvd files are text, repeat ghost cells and cannot be continued after a restart.
+    """
+
+    def __init__(self, path: Path, comm: MPI.Comm, keep_until: float | None = None) -> None:
+        """`keep_until` continues an existing series from that time, as a resumed run does."""
+        self._path, self._comm = path, comm
+        self._entries: list[dict[str, str]] = []
+        if keep_until is not None and comm.rank == 0 and path.exists():
+            try:
+                stored = [dict(entry.attrib) for entry in ET.parse(path).iter("DataSet")]
+            except ET.ParseError as error:
+                raise InputError(
+                    f"{path} is damaged ({error}); remove it to resume without its snapshots"
+                ) from None
+            self._entries = [entry for entry in stored if float(entry["timestep"]) <= keep_until]
+        self._count = comm.bcast(len({entry["timestep"] for entry in self._entries}))
+
+    def write(
+        self, time: float, functions: Mapping[str, Any], cell_data: Arrays | None = None
+    ) -> None:
+        """Lagrange functions of one degree, 1 or 2, and arrays with a value for each cell."""
+        space = next(iter(functions.values())).function_space
+        connectivity, types, points = dolfinx.plot.vtk_mesh(space)
+        cells = connectivity.reshape(len(types), -1)[:, 1:] if len(types) else np.empty((0, 0))
+        kind = (space.mesh.topology.cell_name(), space.dofmap.dof_layout.num_dofs)
+        values = {
+            name: function.x.array.reshape(-1, function.function_space.dofmap.bs)
+            for name, function in functions.items()
+        }
+        owned = {name: array[: len(cells)] for name, array in (cell_data or {}).items()}
+        self.write_arrays(time, points, cells, _CELL_TYPES[kind], values, owned)
+
+    def write_arrays(
+        self,
+        time: float,
+        points: NDArray[Any],
+        cells: NDArray[Any],
+        cell_type: str,
+        point_data: Arrays,
+        cell_data: Arrays | None = None,
+    ) -> None:
+        """This rank's piece, which may be empty. `cell_type` is a name such as "quad"."""
+        name = f"{self._path.stem}/{self._count:05d}_{self._comm.rank}.vtu"
+        if len(cells):
+            piece = unstructured_grid(points, cells, cell_type, point_data, cell_data or {})
+            write_bytes(self._path.parent / name, piece)
+        names = self._comm.gather(name if len(cells) else None)
+        self._count += 1
+        if names is not None:
+            for part, file in enumerate(filter(None, names)):
+                entry = {"timestep": repr(float(time)), "part": str(part), "file": file}
+                self._entries.append(entry)
+            self._write_index()
+
+    def _write_index(self) -> None:
+        root = ET.Element("VTKFile", type="Collection", version="0.1")
+        ET.SubElement(root, "Collection").extend(ET.Element("DataSet", e) for e in self._entries)
+        ET.indent(root)
+        write_bytes(self._path, ET.tostring(root, xml_declaration=True))

@@ -1,0 +1,1 @@
+"""A Li-ion cell's layers and body."""

@@ -1,0 +1,1 @@
+"""A PV cell's junction and panel."""

@@ -1,0 +1,1 @@
+"""Checks against closed forms, manufactured solutions and reference cases."""

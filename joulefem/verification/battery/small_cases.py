@@ -1,0 +1,42 @@
+"""Cases of the LG M50 and whole runs of them, for the checks of the verification ladder."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from joulefem.base.checks import Measurement
+from joulefem.base.job import scratch_job
+from joulefem.base.solution import Solution
+from joulefem.base.tables import Array, read_table
+from joulefem.base.validation import validate
+from joulefem.solvers.battery.case.keys import Case
+from joulefem.solvers.battery.solve import build_mesh, solve
+
+COARSE = {"resolution": "coarse"}
+
+
+@dataclass(frozen=True)
+class Trial:
+    case: Case
+    solution: Solution
+    tables: dict[str, dict[str, Array]]
+
+    def column(self, name: str) -> Array:
+        return self.tables["timeseries"][name]
+
+    def balances(self) -> Iterator[Measurement]:
+        for name, balance in self.solution.balances.items():
+            yield Measurement(f"{name} balance", balance.error, 0, min(balance.tolerance, 1e-3))
+
+
+def trial_case(*protocol: str, **keys: Any) -> Case:
+    return validate(Case, {"parameters": "lg-m50", "protocol": list(protocol)} | keys)
+
+
+def run_trial(*protocol: str, **keys: Any) -> Trial:
+    case = trial_case(*protocol, **keys)
+    with scratch_job() as job:
+        build_mesh(case, job)
+        solution = solve(case, job)
+        tables = {path.stem: read_table(path) for path in job.folder.root.glob("*.csv")}
+    return Trial(case, solution, tables)

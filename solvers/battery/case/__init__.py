@@ -1,0 +1,1 @@
+"""The keys of a battery case, and what they are warned of."""

@@ -1,0 +1,1 @@
+"""Protocols, and running them on a cell."""

@@ -1,0 +1,124 @@
+"""What a run writes as it goes: its two tables, and snapshots of the fields."""
+
+import os
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from mpi4py import MPI
+
+from joulefem.base.errors import DamagedError
+from joulefem.base.job import Job
+from joulefem.base.tables import Array, format_rows
+from joulefem.fem.io.fields import FieldWriter
+from joulefem.solvers.battery.cell import CellSystem
+from joulefem.solvers.battery.operation.step_runner import Leg
+from joulefem.solvers.battery.operation.step_totals import HEATS, LOSSES
+
+_MAIN = {
+    "current_A": "current",
+    "voltage_V": "voltage",
+    "temperature_K": "temperature",
+    "heat_W": "heat",
+    "anode_potential_V": "anode_potential",
+}
+_PARTS = {f"{n}_V": n for n in ("open_circuit", *LOSSES)} | {f"{n}_W": n for n in HEATS}
+_COLUMNS = ("time_s", *_MAIN, "step", "soc", *_PARTS)
+_LINE = ",".join(["%.14g", *["%.9g"] * len(_MAIN), "%d", *["%.7g"] * (1 + len(_PARTS))])
+
+
+class GrowingTable:
+    """A CSV file that is appended to, and cut back to its checkpointed length on resuming."""
+
+    def __init__(self, path: Path, length: int, is_writer: bool = True) -> None:
+        """Of several ranks, one is the writer, and the others' calls do nothing."""
+        self._path, self.length, self._is_writer = path, length, is_writer
+        if not is_writer:
+            return
+        if length > (path.stat().st_size if path.exists() else 0):
+            raise DamagedError(
+                f"{path} is shorter than its checkpoint says; start over with --force"
+            )
+        with path.open("ab") as stream:
+            stream.truncate(length)
+
+    def append(self, header: tuple[str, ...], lines: str) -> None:
+        if not self._is_writer:
+            return
+        text = lines if self.length else ",".join(header) + "\n" + lines
+        with self._path.open("ab") as stream:
+            self.length += stream.write(text.encode())
+
+    def append_row(self, row: dict[str, float | str]) -> None:
+        self.append(tuple(row), format_rows([row.values()]))
+
+    def sync(self) -> None:
+        if self._is_writer:
+            with self._path.open("ab") as stream:
+                os.fsync(stream.fileno())
+
+
+def append_series(
+    table: GrowingTable,
+    system: CellSystem,
+    leg: Leg,
+    step: int,
+    step_start: float,
+    more: dict[str, Array],
+) -> None:
+    time = leg.column("time")
+    rows = np.column_stack(
+        [
+            step_start + time,
+            *map(leg.column, _MAIN.values()),
+            np.full(len(time), step),
+            system.state_of_charge(leg.column("positive_lithiation")),
+            *map(leg.column, _PARTS.values()),
+            *more.values(),
+        ]
+    )
+    rows = rows[1:] if time[0] > 0 else rows  # the leg before this one ended on that instant
+    line = _LINE + ",%.9g" * len(more) + "\n"
+    table.append((*_COLUMNS, *more), line * len(rows) % tuple(rows.ravel().tolist()))
+
+
+class SnapshotWriter(Protocol):
+    last_time: float
+
+    def write(self, time: float, state: Array) -> None: ...
+
+
+class Snapshots:
+    """The electrolyte over x, and each population of particles over x and r."""
+
+    def __init__(self, job: Job, system: CellSystem, last_time: float) -> None:
+        self._system, self.last_time = system, last_time
+        names = ["electrolyte", *(f"particles_{p.name}" for p in system.grid.particles)]
+        self._writers = [FieldWriter(job.field_path(n), MPI.COMM_SELF, last_time) for n in names]
+        self._x = system.grid.elements.points[:, 0]
+
+    def write(self, time: float, state: Array) -> None:
+        if time <= self.last_time:
+            return
+        self.last_time = time
+        system, grid = self._system, self._system.grid
+        solid = np.full(len(grid.order), np.nan)
+        for particles, writer in zip(grid.particles, self._writers[1:], strict=True):
+            solid[particles.nodes] = system.view(state, "phi_s")[particles.nodes]
+            radii = particles.material.radius * particles.sphere.radii
+            points = np.stack(np.meshgrid(self._x[particles.nodes], radii), axis=-1)
+            n = np.arange(points[..., 0].size).reshape(particles.shape)
+            quads = np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1)
+            theta = system.view(state, f"theta_{particles.name}").ravel()
+            concentration = particles.material.max_concentration * theta
+            values = {"stoichiometry": theta, "concentration_mol_m3": concentration}
+            writer.write_arrays(time, points.reshape(-1, 2), quads.reshape(-1, 4), "quad", values)
+
+        salt = system.cell.electrolyte.initial_concentration * system.view(state, "salt")
+        values = {
+            "concentration_mol_m3": salt[grid.order],
+            "electrolyte_potential_V": system.view(state, "phi_e")[grid.order],
+            "solid_potential_V": solid[grid.order],
+        }
+        lines = np.arange(len(salt) - 1)[:, None] + np.arange(2)
+        self._writers[0].write_arrays(time, self._x[grid.order, None], lines, "line", values)

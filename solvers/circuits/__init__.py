@@ -1,0 +1,1 @@
+"""Lumped circuits, which any model may use."""

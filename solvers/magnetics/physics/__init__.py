@@ -1,0 +1,1 @@
+"""The laws and materials of magnetics."""

@@ -1,0 +1,1 @@
+"""The keys of a PV case, and what they are warned of."""

@@ -1,0 +1,1 @@
+"""From the sun to the pairs that it generates."""

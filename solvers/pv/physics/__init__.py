@@ -1,0 +1,1 @@
+"""The semiconductor's laws and materials."""

@@ -1,0 +1,1 @@
+"""The laws of flow and turbulence."""
