@@ -50,7 +50,7 @@ def test_a_table_and_lists_combine_with_the_last_varying_fastest(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "Study of Revolutions;\n;\ngap;speed\n1,5 mm;1000 rpm\n",
+        "Study of March;\n;\ngap;speed\n1,5 mm;1000 rpm\n",
         "sep=;\ngap;speed\n1.5 mm;1000 rpm\n",
         '"Gaps, and speeds",\nGAP,Speed\n1.5 mm,1000 rpm\n',
         "Gaps\n\ngap\tspeed\n1,5 mm\t1000 rpm\n",
