@@ -5,7 +5,6 @@ therefore always complete: a killed compile leaves nothing in the way, and of se
 ones the first to finish wins. DOLFINx's own cache waits on a lock file that a kill leaves behind.
 """
 
-import ctypes
 import functools
 import hashlib
 import os
@@ -56,19 +55,37 @@ def compile_expression(expression: Any, points: NDArray[np.float64], comm: MPI.C
     return fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
 
 
-def compile_c(source: str, flags: Sequence[str]) -> ctypes.CDLL:
-    """C source as a loaded library, optimised for this processor. Any rank may call it alone."""
-    command = [*shlex.split(os.environ.get("CC", "cc")), *_NATIVE, *flags, "-shared", "-fPIC"]
+def cached_for_processor(key: object, build: Callable[[Path], None]) -> Path:
+    """The folder that `build` has filled for this key. Any rank may call it alone."""
+    return _cached(repr((key, _compiler(), _NATIVE, _processor())), build, MPI.COMM_SELF)
 
-    def build(folder: Path) -> None:
-        (folder / "kernel.c").write_text(source)
-        full = [*command, "kernel.c", "-o", "kernel.so", "-lm"]
-        done = subprocess.run(full, cwd=folder, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise SolverError(f"a C kernel did not compile:\n{done.stderr[-2000:]}")
 
-    folder = _cached(repr((source, command, _processor())), build, MPI.COMM_SELF)
-    return ctypes.CDLL(str(folder / "kernel.so"))
+def compile_c(source: str, flags: Sequence[str], folder: Path) -> None:
+    """Into kernel.so, optimised for this processor."""
+    (folder / "kernel.c").write_text(source)
+    _run_compiler(
+        [*_NATIVE, *flags, "-shared", "-fPIC", "kernel.c", "-o", "kernel.so", "-lm"], cwd=folder
+    )
+
+
+def preprocessed(source: str) -> str:
+    """As standard C, without GCC's attributes."""
+    return _run_compiler(
+        ["-E", "-P", "-D__attribute__(x)=", "-Drestrict=", "-x", "c", "-"], input=source
+    )
+
+
+def _compiler() -> list[str]:
+    return shlex.split(os.environ.get("CC", "cc"))
+
+
+def _run_compiler(arguments: list[str], **how: Any) -> str:
+    done = subprocess.run(
+        [*_compiler(), *arguments], capture_output=True, text=True, check=False, **how
+    )
+    if done.returncode:
+        raise SolverError(f"a C kernel did not compile:\n{done.stderr[-2000:]}")
+    return str(done.stdout)
 
 
 def _compiled(item: Any, comm: MPI.Comm) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from joulefem.base.tables import Array
-from joulefem.fem.native import Kernels
+from joulefem.fem.native_ctypes import Kernels
 from joulefem.solvers.pv.discretisation import Grid, Indices
 from joulefem.solvers.pv.physics.materials import CHARGE, Lattice
 from joulefem.solvers.pv.stack import Stack

@@ -1,13 +1,21 @@
 """Incompressible flow on a mesh that may move. It knows no turbulence model and no rotor."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from joulefem.fem.codegen.kernels import CellKernel, PointKernel
+from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.geometries.vawt.layers import Floats, Ints
-from joulefem.solvers.vawt.native import FlowView, bind, call
+from joulefem.solvers.vawt import forms
+from joulefem.solvers.vawt.native import FLOW
 from joulefem.solvers.vawt.preconditioner import CoupledSolver
 from joulefem.solvers.vawt.subdomain import Subdomain
+
+_PICARD_SHARE = 0.3
+"""Of its nodes' greatest weight, which a cell takes."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +46,12 @@ class Flow:
         speed: float,
         step: float,
         boundaries: Boundaries,
+        scalars: int = 2,
     ) -> None:
         """`viscosity` is kinematic; `speed` is the scale against which errors are measured.
 
         `step` is the time step for which the preconditioner is made; others work, more slowly.
+        `scalars` is how many it carries.
         """
         self.subdomain, self.viscosity, self.speed = subdomain, viscosity, speed
         self.boundaries = boundaries
@@ -50,14 +60,17 @@ class Flow:
         """u, v and p / density."""
         self.previous = np.zeros((nodes, 3))
         self.trend = np.zeros((nodes, 2))
-        self.doubt = np.zeros(nodes)
+        self.picard_weight = np.zeros(nodes)
+        """0 where the flow is smooth in time, 1 where the step cannot follow it."""
         self.eddy_viscosity = np.zeros(nodes)
         self.history = np.zeros((nodes, 2))
         self.residual = np.zeros((nodes, 3))
-        self.scalars = subdomain.field(2)
-        """Two fields that the flow carries, and whose gradients it projects with its own."""
-        self.gradient = subdomain.field(8, np.float32)
-        """The x derivatives of u, v and the scalars, then their y derivatives."""
+        lanes = max(2, 1 << (scalars - 1).bit_length())
+        self.scalars = subdomain.field(lanes)
+        """The flow projects their gradients with its own."""
+        self._gradient = subdomain.field(2 * (2 + lanes), np.float32)
+        self.gradients = self._gradient.array.reshape(nodes, 2, -1)
+        """[node, direction, component], of u, v and the scalars."""
         self.mass = np.zeros(nodes)
         self._walls = subdomain.on(*boundaries.walls)
 
@@ -72,16 +85,67 @@ class Flow:
         self.solver = CoupledSolver(
             subdomain, self.residual, self.state, is_fixed, anchors, speed, step
         )
-        arrays = (self.state, self.history, self.eddy_viscosity, self.doubt, self.gradient.array)
-        self.view = FlowView(viscosity, 0.0, 0.0, speed, 0.0, *(a.ctypes.data for a in arrays))
+        self._numbers = {
+            "pressure_scale": speed,
+            "picard_share": _PICARD_SHARE,
+            "rate": 0.0,
+            "step": step,
+            "least_picard_weight": 0.0,
+        }
+        self._generate_kernels()
+        bind = partial(FLOW.bind, mesh=subdomain.view)
+        self._fix_rows = bind(
+            "fix_rows", count=len(self._fixed), fixed=self._fixed, jacobian=self.solver.matrix
+        )
+        self._apply = bind(
+            "apply_correction", pressure_scale=speed, change=self.solver.solution, state=self.state
+        )
+        levels = {
+            name: getattr(self, name)
+            for name in ("state", "previous", "trend", "picard_weight", "history")
+        }
+        self._extrapolate = bind(
+            "extrapolate_flow", turning=subdomain.turning, speed=speed, **levels
+        )
+        self._weigh_cells = bind(
+            "greatest_at_corners", of_nodes=self.picard_weight, of_cells=self._cell_weight
+        )
+        self._divide_moments = FLOW.bind(
+            "divide_rows",
+            count=subdomain.owned,
+            width=2 * (2 + lanes),
+            divisor=self.mass,
+            rows=self.gradients,
+        )
 
-        mesh, jacobian = subdomain.view, self.solver.matrix
-        projected = (self.scalars.array, self.gradient.array, self.mass)
-        self._project = bind("project_gradients", mesh, self.state, *projected)
-        self._assemble_residual = bind("assemble_residual", mesh, self.view, self.residual)
-        self._assemble = bind("assemble_flow", mesh, self.view, self.residual, jacobian)
-        self._fix_rows = bind("fix_rows", mesh, len(self._fixed), self._fixed, jacobian)
-        self._apply = bind("apply_correction", mesh, speed, self.solver.solution, self.state)
+    def _generate_kernels(self) -> None:
+        subdomain, nodes = self.subdomain, len(self.state)
+        self._cell_weight = np.zeros(len(subdomain.cells))
+        stress = {"viscosity": np.zeros(nodes), "viscous_stress": np.zeros((nodes, 2, 2))}
+        nodal = {
+            "state": self.state,
+            "history": self.history,
+            "mesh_velocity": subdomain.mesh_velocity,
+        }
+        of_flow = partial(
+            subdomain.kernel,
+            forms.flow_forms,
+            nodal | stress,
+            of_cells={"picard_weight": self._cell_weight},
+        )
+        self._set_stress = PointKernel(
+            forms.stress_at_nodes,
+            {"gradient": self.gradients, "eddy_viscosity": self.eddy_viscosity},
+            stress,
+        )
+        self._assemble = of_flow({"residual": self.residual, "jacobian": self.solver.matrix})
+        self._assemble_residual: CellKernel = of_flow({"residual": self.residual})
+        self._project = subdomain.kernel(
+            forms.projection_forms,
+            {"state": self.state, "scalars": self.scalars.array},
+            {"moment": self.gradients, "mass": self.mass},
+        )
+        self.kernels = (self._set_stress, self._assemble, self._assemble_residual, self._project)
 
     def start_from(self, state: Floats) -> None:
         """Replace the state before the first step, except where a boundary fixes it."""
@@ -91,47 +155,59 @@ class Flow:
         self.state[self._walls, :2] = self.subdomain.mesh_velocity[self._walls]
 
     def project_gradients(self) -> None:
-        """Bring `gradient` and the lumped `mass` up to date. Collective."""
+        """Bring `gradients` and the lumped `mass` up to date. Collective."""
+        self.gradients.fill(0)
+        self.mass.fill(0)
         self._project()
-        self.gradient.update_ghosts()
+        self._divide_moments()
+        self._gradient.update_ghosts()
 
-    def begin_step(self, step: float, order: int, turn: float = 0.0) -> None:
-        """Move on by `step` seconds, once the mesh has turned by `turn`.
-
-        Order 2 needs an equal step before.
-        """
-        self.view.rate, self.view.step_frequency = (1.5 if order == 2 else 1.0) / step, 2 / step
-        mesh, turning = self.subdomain.view, self.subdomain.turning
-        levels = (self.state, self.previous, self.trend, self.doubt, self.history)
-        call("extrapolate_flow", mesh, order, step, turn, turning, self.speed, *levels)
+    def begin_step(self, scheme: BackwardDifference, turn: float = 0.0) -> None:
+        """Move on by a step, once the mesh has turned by `turn`."""
+        self._numbers |= {"rate": scheme.rate, "step": scheme.step}
+        self._extrapolate(
+            ratio=scheme.ratio, of_last=scheme.of_last, of_before=scheme.of_before, turn=turn
+        )
+        self._weigh_cells()
         if self.solver.leaves_ripple:
             self.state[:, 2] = self.previous[:, 2]
         self.state[self._walls, :2] = self.subdomain.mesh_velocity[self._walls]
 
-    def correct(self, tolerance: float, caution: float = 0.0, same_matrix: bool = False) -> float:
+    def correct(
+        self, tolerance: float, picard_weight: float = 0.0, same_matrix: bool = False
+    ) -> float:
         """Iterate once, and return the rms size of the correction, relative to the speed.
 
-        The linear solve aims at an rms error below `tolerance`, on the same scale. `caution` runs
-        from 0, Newton's method, to 1, a damped Picard iteration that converges from farther away.
+        The linear solve aims at an rms error below `tolerance`, on the same scale. The least
+        `picard_weight` of any cell runs from 0, Newton's method, to 1, a damped Picard iteration
+        that converges from farther away.
         `same_matrix` reuses the Jacobian of the last iteration, which must be of this step.
         """
-        self.view.caution = caution
+        self._numbers["least_picard_weight"] = picard_weight
+        self._set_stress(molecular_viscosity=self.viscosity)
+        self.residual.fill(0)
         if same_matrix:
-            self._assemble_residual()
+            self._assemble_residual(**self._numbers)
         else:
-            self._assemble()
+            self.solver.matrix.fill(0)
+            self._assemble(**self._numbers)
             self._fix_rows()
             self.solver.factor()
         self.residual[self._fixed[:, 0], self._fixed[:, 1]] = 0
-        size = self.solver.solve(self.view.rate, tolerance * self.speed)
+        size = self.solver.solve(self._numbers["rate"], tolerance * self.speed)
         self._apply()
         return size / self.speed
 
-    def reactions(self, nodes: Ints, cells: Ints) -> Floats:
+    def reactions_at(self, nodes: Ints, cells: Ints) -> Callable[[], Floats]:
         """The force per density and height that the fluid puts on wall nodes, given their cells.
 
         It is the momentum residual there, which is far more accurate than the wall's gradients.
         """
-        self.residual[nodes] = 0
-        call("add_flow_residual", self.subdomain.view, self.view, len(cells), cells, self.residual)
-        return -self.residual[nodes, :2]
+        assemble = replace(self._assemble_residual, cells=self.subdomain.cells[cells])
+
+        def reactions() -> Floats:
+            self.residual[nodes] = 0
+            assemble(**self._numbers)
+            return -self.residual[nodes, :2]
+
+        return reactions

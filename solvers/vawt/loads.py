@@ -30,10 +30,11 @@ class Walls:
             body[subdomain.on(name)] = index
         self.nodes: Ints = np.flatnonzero(body[: subdomain.owned] >= 0)
         self.body: Ints = body[self.nodes]
-        self._cells = np.flatnonzero(np.isin(subdomain.cells, self.nodes).any(axis=1))
+        cells = np.flatnonzero(np.isin(subdomain.cells, self.nodes).any(axis=1))
 
+        self._reactions = flow.reactions_at(self.nodes, cells)
         # A cell's own edges run anticlockwise, so those on a wall have the body on their right.
-        sides = subdomain.cells[self._cells][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).astype(np.int64)
+        sides = subdomain.cells[cells][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).astype(np.int64)
         on_wall = subdomain.local(np.vstack([subdomain.grid.curves[name] for name in self.names]))
         key = [len(subdomain.nodes), 1]
         edges = sides[np.isin(np.sort(sides) @ key, np.sort(on_wall) @ key)]
@@ -44,7 +45,7 @@ class Walls:
     def loads(self) -> WallLoads:
         flow = self.flow
         points, pressure = flow.subdomain.points.view(np.complex128)[:, 0], flow.state[:, 2]
-        force = flow.reactions(self.nodes, self._cells)
+        force = self._reactions()
         here = points[self.nodes]
         ahead, behind = points[self._ahead] - here, here - points[self._behind]
         pushed = sum(

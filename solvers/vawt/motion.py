@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from joulefem.solvers.vawt.native import bind
+from joulefem.solvers.vawt.native import FLOW
 from joulefem.solvers.vawt.subdomain import Subdomain
 
 
 class Rotation:
-    """Turns the rotor's nodes anticlockwise about the origin at a constant speed.
+    """Turns the rotor's nodes anticlockwise about the origin.
 
     Every node keeps its values, so nothing is interpolated. The band's cells shear between the
     turning ring and the fixed one, and reconnect each time that a node passes its neighbour: the
@@ -20,15 +20,21 @@ class Rotation:
         self.subdomain, self.angular_speed = subdomain, angular_speed
         nodes = np.flatnonzero(subdomain.turning)
         start = subdomain.grid.points[subdomain.nodes[nodes]]
-        moved = (subdomain.points, subdomain.mesh_velocity)
-        self._turn = bind("turn_nodes", len(nodes), nodes, start, *moved, float(angular_speed))
+        self._turn = FLOW.bind(
+            "turn_nodes",
+            count=len(nodes),
+            nodes=nodes,
+            start=start,
+            point=subdomain.points,
+            velocity=subdomain.mesh_velocity,
+        )
         self._ring_nodes = len(subdomain.grid.nodes("inner_ring"))
         self.angle = 0.0
         self.turn_to(0.0)
 
     def turn_to(self, angle: float) -> None:
         self.angle = angle
-        self._turn(float(angle))
+        self._turn(angular_speed=self.angular_speed, angle=angle)
         if self._ring_nodes:
             # The offset settles ties, where either connection would do, despite rounding.
             passed = math.floor(angle / (2 * math.pi) * self._ring_nodes + 0.5 + 1e-6)

@@ -1,13 +1,12 @@
-"""The C kernels of the time loop, and the structures that they share with Python."""
+"""The loops of the time step that no law enters."""
 
-from pathlib import Path
+import functools
 
-from joulefem.fem.native import Kernels
+from joulefem.fem.native.library import Library, native
 
-_SOURCES = ("mesh.h", "flow.c", "linear.c", "turbulence.c", "transport.c")
-# The kernels view vectors as arrays, and nothing in them waits for a floating-point trap.
-_FLAGS = ("-fno-strict-aliasing", "-fno-trapping-math")
-_KERNELS = Kernels((Path(__file__).parent / "kernels" / name for name in _SOURCES), _FLAGS)
+FLOW = Library("".join(map(native, ("stencil", "saddle_point", "extrapolation"))))
 
-bind, call = _KERNELS.bind, _KERNELS.call
-MeshView, FlowView, FactorsView = map(_KERNELS.structure, ("Mesh", "Flow", "Factors"))
+
+@functools.cache
+def transport_library(width: int) -> Library:
+    return Library(f"#define WIDTH {width}\n" + native("stencil") + native("positive_transport"))

@@ -6,13 +6,14 @@ air travels in a step. A projection alone converges very slowly there, and lags 
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.geometries.vawt.layers import Floats, Ints
-from joulefem.solvers.vawt.native import FactorsView, bind
+from joulefem.solvers.vawt.native import FLOW
 from joulefem.solvers.vawt.pressure import PressureSolver
 from joulefem.solvers.vawt.subdomain import Subdomain
 
@@ -42,7 +43,7 @@ class CoupledSolver:
         step: float,
     ) -> None:
         """`residual` and `state` are the flow's arrays, which each solve reads anew."""
-        self.subdomain, mesh = subdomain, subdomain.view
+        self.subdomain, bind = subdomain, partial(FLOW.bind, mesh=subdomain.view)
         entries, owned = len(subdomain.column), subdomain.owned
         self.matrix = np.zeros((entries, 3, 4), dtype=np.float32)
         self._pressure = pressure = PressureSolver(subdomain, anchors, _REACH * speed * step)
@@ -57,10 +58,8 @@ class CoupledSolver:
 
         upper = int(subdomain.upper_start[owned])
         # Each has one value more, into which the last entry's fourth lane overlaps.
-        self._factors = [
-            _singles(size + 1) for size in (9 * (upper + owned), 9 * upper, 3 * entries)
-        ]
-        factors = FactorsView(*(array.ctypes.data for array in self._factors))
+        sizes = {"lower": 9 * (upper + owned), "upper": 9 * upper, "by_pressure": 3 * entries}
+        factors = FLOW.structure("Factors", **{n: _singles(size + 1) for n, size in sizes.items()})
         is_free = np.ascontiguousarray(~is_fixed[:, :2], dtype=np.float32)
         mobility = subdomain.field(2, np.float32)
         mobility.array[:] = is_free * pressure.mobility_per_mass[:, None]
@@ -71,19 +70,37 @@ class CoupledSolver:
         self.leaves_ripple = len(subdomain.grid.points) > _NODES_WITH_RIPPLE
         """Whether the pressure's error is too rough to be extrapolated in time."""
         shift = _RIPPLE_SHIFT if self.leaves_ripple else _PRESSURE_SHIFT
+        work = {"factors": factors, "divergence": divergence, "place": place, "row": row}
         self.factor = bind(
-            "factor_incomplete", mesh, self.matrix, is_free, factors, divergence, place, row, shift
+            "factor_incomplete", matrix=self.matrix, is_free=is_free, pressure_shift=shift, **work
         )
         """Prepares the preconditioner for a new `matrix`."""
-        self._narrow = bind("narrow", mesh, residual, state, pressure.wind_weight, image, wind)
-        self._multiply = bind("multiply", mesh, self.matrix, self.solution, image)
-        unknown, values, potential = pressure.unknown, pressure.values, self._potential.array
-        self._restrict = bind(
-            "restrict_sources", mesh, divergence, mobility.array, image, unknown, values
+        self._narrow = bind(
+            "narrow",
+            residual=residual,
+            state=state,
+            weight=pressure.wind_weight,
+            right=image,
+            wind=wind,
         )
-        carrying = (divergence, wind, unknown, len(values), values, _singles(len(values)))
-        self._to_pressure = bind("potentials_to_pressure", mesh, *carrying, potential, speed)
-        self._solve_incomplete = bind("solve_incomplete", mesh, factors, potential, image)
+        self._multiply = bind("multiply", matrix=self.matrix, x=self.solution, y=image)
+        values, potential = pressure.values, self._potential.array
+        projecting = partial(bind, divergence=divergence, unknown=pressure.unknown)
+        self._restrict = projecting(
+            "restrict_sources", mobility=mobility.array, right=image, values=values
+        )
+        self._to_pressure = projecting(
+            "potentials_to_pressure",
+            wind=wind,
+            unknowns=len(values),
+            potential=values,
+            carried=_singles(len(values)),
+            pressure=potential,
+            pressure_scale=speed,
+        )
+        self._solve_incomplete = bind(
+            "solve_incomplete", factors=factors, pressure=potential, right=image
+        )
 
     def solve(self, rate: float, tolerance: float) -> float:
         """Find the `solution` for the residual, and return its rms size. Collective.
@@ -134,9 +151,9 @@ class CoupledSolver:
         self._pressure.values[:] = 0
         self._restrict()
         self._pressure.solve()
-        self._to_pressure(rate)
+        self._to_pressure(rate=rate)
         self._potential.update_ghosts()
-        self._solve_incomplete(result)
+        self._solve_incomplete(x=result)
 
     def _normalise(self, vector: Singles) -> float:
         length = math.sqrt(self.subdomain.total(np.array([vector @ vector], dtype=np.float64))[0])

@@ -18,8 +18,8 @@ from scipy.sparse.linalg import splu
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.geometries.vawt.layers import Floats, Ints, signed_areas
 from joulefem.solvers.vawt.grid import Grid, dofs_of_nodes, serial_mesh
-from joulefem.solvers.vawt.native import bind
-from joulefem.solvers.vawt.physics.equations import at_centroid, pressure_operator
+from joulefem.solvers.vawt.native import FLOW
+from joulefem.solvers.vawt.physics.navier_stokes import at_centroid, pressure_operator
 from joulefem.solvers.vawt.subdomain import Subdomain
 
 # Across cells this many times wider than high the pressure hardly varies, so their nodes share one
@@ -85,9 +85,12 @@ class PressureSolver:
             lower.indices.astype(np.int32),
             lower.data.astype(np.float32),
         )
-        self._eliminate = bind("eliminate", size, *columns, self.values)
-        self._substitute = bind(
-            "substitute", size, *columns, (1 / pivots).astype(np.float32), self.values
+        factor = dict(
+            zip(("start", "row", "lower"), columns, strict=True), columns=size, x=self.values
+        )
+        self._eliminate = FLOW.bind("eliminate", **factor)
+        self._substitute = FLOW.bind(
+            "substitute", inverse_pivot=(1 / pivots).astype(np.float32), **factor
         )
         border = lower[size:]
         eliminated = border @ sparse.diags_array(pivots) @ border.T
@@ -135,10 +138,16 @@ class _Dense:
     def __init__(self, matrix: Floats) -> None:
         self._result = np.zeros((2, len(matrix)), dtype=np.float32)
         transpose = np.ascontiguousarray(matrix.T, dtype=np.float32)
-        self._multiply = bind("multiply_dense", *matrix.shape, transpose, self._result)
+        self._multiply = FLOW.bind(
+            "multiply_dense",
+            rows=len(matrix),
+            columns=len(transpose),
+            transpose=transpose,
+            result=self._result,
+        )
 
     def __matmul__(self, columns: NDArray[np.float32]) -> NDArray[np.float32]:
-        self._multiply(columns)
+        self._multiply(x=columns)
         return self._result.T
 
 

@@ -1,11 +1,13 @@
 """The turbine's checkpoint. It holds its own mesh, so any number of ranks can continue from it.
 
-Format 1. Common: `steps_per_revolution`, `history` (the rows of `History`), `cautious_until` and
-`Grid.to_arrays`. Each part: `nodes`, a rank's own, and `Integrator.levels` at them.
+Format 1. Common: `steps_per_revolution`, `history` (the rows of `History`), `cautious_until`,
+`Grid.to_arrays`, and `clock` (time, angle and last step; without it the steps were equal).
+ Each part: `nodes`, a rank's own, and `Integrator.levels` at them.
 """
 
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 from joulefem.base.job import Job
@@ -13,6 +15,7 @@ from joulefem.fem.io.checkpoint import read_checkpoint, write_checkpoint
 from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.history import History
+from joulefem.solvers.vawt.integrator import Clock
 from joulefem.solvers.vawt.turbine import Turbine
 
 FORMAT_VERSION = 1
@@ -28,6 +31,7 @@ def save(folder: Path, turbine: Turbine, history: History) -> None:
         "steps_per_revolution": history.steps_per_revolution,
         "history": history.as_array(),
         "cautious_until": integrator.cautious_until,
+        "clock": np.array(integrator.clock[1:]),
         **turbine.grid.to_arrays(),
     }
     nodal = {"nodes": subdomain.nodes, **integrator.levels()}
@@ -47,6 +51,10 @@ def load(folder: Path, case: Case, comm: MPI.Intracomm) -> tuple[Turbine, Histor
         turbine.bodies, per_revolution, integrator.step, list(stored.common["history"])
     )
     levels = {name: stored.joined(name, "nodes")[nodes] for name in integrator.levels()}
-    integrator.restore(len(history.rows), levels)
+    steps, step = len(history.rows), integrator.step
+    clock = stored.common.get(
+        "clock", np.array([steps * step, steps * step * case.angular_speed, step])
+    )
+    integrator.restore(Clock(steps, *clock.tolist()), levels)
     integrator.cautious_until = int(stored.common["cautious_until"])
     return turbine, history

@@ -15,10 +15,11 @@ from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 
 from joulefem.base.errors import InputError
+from joulefem.fem.codegen.kernels import Arrays, CellKernel, Law
 from joulefem.geometries.vawt.layers import Ints, band_triangles
 from joulefem.solvers.vawt.graph import adjacency, outwards, partition
 from joulefem.solvers.vawt.grid import Grid
-from joulefem.solvers.vawt.native import MeshView
+from joulefem.solvers.vawt.native import FLOW
 
 _INDEX_MAP_TAG = 1201
 _FEWEST_NODES_PER_RANK = 50
@@ -86,6 +87,11 @@ class Subdomain:
     def field(self, width: int, dtype: DTypeLike = np.float64) -> Field:
         return Field(self._index_map, width, dtype)
 
+    def kernel(
+        self, law: Law, inputs: Arrays, outputs: Arrays, of_cells: Arrays | None = None
+    ) -> CellKernel:
+        return CellKernel(law, self.points, self.cells, self.slots, inputs, outputs, of_cells or {})
+
     def local(self, nodes: Ints) -> Ints:
         """The local numbers of the grid's nodes; -1 for those that this rank does not hold."""
         return self._local[nodes]
@@ -134,13 +140,17 @@ class Subdomain:
         self.mirror = np.empty_like(self.column)
         self.slots = np.empty((len(self.cells), 3, 3), dtype=np.int32)
         self._locate(slice(None))
-        arrays = (
-            *(self.points, self.mesh_velocity, self.cells, self.slots),
-            *(self.row_start, self.diagonal, self.ghost_start, self.column, self.mirror),
-            self.upper_start,
+        pattern_of = ("row_start", "diagonal", "ghost_start", "column", "mirror", "upper_start")
+        self.view = FLOW.structure(
+            "Mesh",
+            owned=self.owned,
+            nodes=len(self.nodes),
+            cells=len(self.cells),
+            point=self.points,
+            mesh_velocity=self.mesh_velocity,
+            corner=self.cells,
+            **{name: getattr(self, name) for name in pattern_of},
         )
-        sizes = (self.owned, len(self.nodes), len(self.cells))
-        self.view = MeshView(*sizes, *(array.ctypes.data for array in arrays))
 
     def _locate(self, which: slice) -> None:
         """Find the matrix entries of some cells."""

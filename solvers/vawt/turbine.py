@@ -12,9 +12,8 @@ from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.loads import Walls
 from joulefem.solvers.vawt.motion import Rotation
-from joulefem.solvers.vawt.physics.equations import sustaining_sources
 from joulefem.solvers.vawt.subdomain import Subdomain
-from joulefem.solvers.vawt.turbulence import ShearStressTransport
+from joulefem.solvers.vawt.turbulence import shear_stress_transport
 
 # LEV and TEV are the greatest wall vorticities within this share of the chord from either end.
 _EDGE_SHARE = 0.1
@@ -44,9 +43,9 @@ class Turbine:
         self.flow.state[:, 0] = wind.speed
         k = 1.5 * (wind.turbulence_intensity * wind.speed) ** 2
         omega = k / (wind.turbulent_viscosity_ratio * viscosity)
-        self.turbulence = ShearStressTransport(self.flow, k, omega, self._wall_distance())
-        if wind.turbulence_at == "rotor":
-            self.turbulence.sustained = sustaining_sources(k, omega)
+        self.turbulence = shear_stress_transport(
+            self.flow, k, omega, self._wall_distance(), is_sustained=wind.turbulence_at == "rotor"
+        )
         self.integrator = Integrator(
             self.flow,
             step,
@@ -67,7 +66,7 @@ class Turbine:
 
     @property
     def time(self) -> float:
-        return self.integrator.steps * self.integrator.step
+        return self.integrator.clock.time
 
     def measure(self) -> Floats:
         """Collective: a row of `History`, without its last column."""
@@ -93,13 +92,12 @@ class Turbine:
     def fields(self) -> dict[str, Floats]:
         """Collective: what a snapshot holds at this rank's nodes."""
         self.flow.project_gradients()
-        gradient, state = self.flow.gradient.array, self.flow.state
+        gradient, state = self.flow.gradients, self.flow.state
         return {
             "velocity_m_s": state[:, :2],
             "pressure_Pa": self.case.air.density * state[:, 2],
-            "vorticity_1_s": gradient[:, 1] - gradient[:, 4],
-            "turbulent_kinetic_energy_m2_s2": self.turbulence.value[:, 0],
-            "specific_dissipation_1_s": self.turbulence.value[:, 1],
+            "vorticity_1_s": gradient[:, 0, 1] - gradient[:, 1, 0],
+            **{s.field: self.turbulence.value[:, n] for n, s in enumerate(self.turbulence.scalars)},
             "eddy_viscosity_ratio": self.flow.eddy_viscosity / self.flow.viscosity,
         }
 

@@ -5,7 +5,7 @@ import weakref
 import numpy as np
 import pytest
 
-from joulefem.fem.native import Kernels
+from joulefem.fem.native_ctypes import Kernels
 
 SOURCE = """
 #include <stdint.h>

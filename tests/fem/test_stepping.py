@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from joulefem.fem.stepping import Stalled, Stepper, Tolerances
+from joulefem.fem.stepping.tr_bdf2 import Stalled, Stepper, Tolerances
 
 
 def relaxation(rate, error=1e-6, straight=np.inf, fails_after=np.inf):

@@ -18,7 +18,7 @@ from joulefem.fem.io.checkpoint import read_checkpoint
 from joulefem.solvers.vawt import revolutions as march
 from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.settling import Settling
-from joulefem.solvers.vawt.turbulence import ShearStressTransport
+from joulefem.solvers.vawt.transport import Transport
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1" / "vawt"
 STEPS = 72
@@ -286,8 +286,8 @@ def test_turbulence_decays_unless_it_is_set_at_the_rotor(tmp_path):
 
 
 def test_turbulence_that_runs_out_of_sweeps_is_unconverged(tmp_path, monkeypatch):
-    correct = ShearStressTransport.correct
-    monkeypatch.setattr(ShearStressTransport, "correct", lambda *both: correct(*both) + 1)
+    correct = Transport.correct
+    monkeypatch.setattr(Transport, "correct", lambda *both: correct(*both) + 1)
     found = run(tmp_path / "run", **{"operation.revolutions": 1})
     assert found.results["unconverged_steps"] == STEPS
     for warning in ("8 steps of the sudden start", f"{STEPS - 8} of the last {STEPS} steps"):

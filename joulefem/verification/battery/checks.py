@@ -11,7 +11,7 @@ from joulefem.base.checks import Check, Measurement
 from joulefem.base.job import scratch_job
 from joulefem.base.tables import Array
 from joulefem.fem.mesh import read_mesh
-from joulefem.fem.stepping import Stepper, Tolerances
+from joulefem.fem.stepping.tr_bdf2 import Stepper, Tolerances
 from joulefem.solvers.battery import resolution
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.cell import CellSystem, Control

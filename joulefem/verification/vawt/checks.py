@@ -11,6 +11,7 @@ import numpy as np
 
 from joulefem.base.checks import Check, Measurement, relative
 from joulefem.geometries.vawt.testbeds import build_square
+from joulefem.verification.laws import against_dolfinx
 from joulefem.verification.vawt import runs, testbeds
 
 
@@ -65,7 +66,16 @@ def airfoil() -> Iterator[Measurement]:
     yield relative("drag coefficient", drag, 0.01236, 0.10)
 
 
+def generated_kernels() -> Iterator[Measurement]:
+    flow, model = testbeds.random_flow(testbeds.meshed(lambda: build_square(10)))
+    numbers = {"rate": 21.0, "step": 0.07, "pressure_scale": 1.7, "molecular_viscosity": 3e-4}
+    numbers |= {"least_picard_weight": 0.1, "picard_share": 0.3}
+    for kernel in (*model.kernels, *flow.kernels):
+        yield from against_dolfinx(kernel, numbers)
+
+
 CHECKS = [
+    Check("generated kernels against DOLFINx", generated_kernels),
     Check("uniform stream through a turning mesh", uniform_stream),
     Check("Taylor-Green vortices through a turning mesh, space", space_order),
     Check("Taylor-Green vortices through a turning mesh, time", time_order),

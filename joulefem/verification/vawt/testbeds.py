@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from joulefem.base.errors import SolverError
+from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt import testbeds
 from joulefem.geometries.vawt.layers import Floats, signed_areas
@@ -18,7 +19,8 @@ from joulefem.solvers.vawt.integrator import DivergenceError, Integrator
 from joulefem.solvers.vawt.loads import Walls
 from joulefem.solvers.vawt.motion import Rotation
 from joulefem.solvers.vawt.subdomain import Subdomain
-from joulefem.solvers.vawt.turbulence import ShearStressTransport
+from joulefem.solvers.vawt.transport import Transport
+from joulefem.solvers.vawt.turbulence import shear_stress_transport
 
 _STREAM = np.array([0.7, 0.3])
 _CYLINDER_DIAMETER = 0.1
@@ -82,6 +84,20 @@ def drifting_vortices(
     mass = np.bincount(subdomain.cells.ravel(), np.repeat(areas / 3, 3))
     error = flow.state - taylor_green(subdomain.points, duration, strength, viscosity)
     return np.asarray(np.sqrt(mass)[:, None] * error[:, :2])
+
+
+def random_flow(grid: Grid) -> tuple[Flow, Transport]:
+    """On a turning mesh, with values over many decades, so that the closure takes every branch."""
+    subdomain, random = Subdomain(grid, MPI.COMM_SELF), np.random.default_rng(1)
+    flow, nodes = Flow(subdomain, 3e-4, 1.7, 0.07, Boundaries()), len(grid.points)
+    Rotation(subdomain, 2.3).turn_to(4.0)
+    flow.picard_weight[:] = random.uniform(size=nodes) ** 4
+    flow.begin_step(BackwardDifference(0.07, 1.0))
+    flow.state[:], flow.history[:] = random.normal(size=(nodes, 3)), random.normal(size=(nodes, 2))
+    model = shear_stress_transport(flow, 1.0, 1.0, 10 ** random.uniform(-3, 0.5, nodes))
+    model.value[:] = 10 ** random.uniform([-5, -0.5], [-1, 2.5], (nodes, 2))
+    flow.project_gradients()
+    return flow, model
 
 
 def steady_cylinder(size: float) -> tuple[float, float]:
@@ -158,7 +174,7 @@ def _turbulent(
     flow = Flow(subdomain, viscosity, 1.0, step, Boundaries(walls=(wall,)))
     flow.state[:, 0] = 1.0
     distance = grid.wall_distance(grid.curves[wall], subdomain.points)
-    return Integrator(flow, step, 1e-5, turbulence=ShearStressTransport(flow, k, omega, distance))
+    return Integrator(flow, step, 1e-5, turbulence=shear_stress_transport(flow, k, omega, distance))
 
 
 def _settled(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from joulefem.fem.native import Kernels
+from joulefem.fem.native_ctypes import Kernels
 from joulefem.solvers.battery.parameters.tables import Piecewise
 
 

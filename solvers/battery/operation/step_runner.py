@@ -10,8 +10,8 @@ import numpy as np
 
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
-from joulefem.fem.stepping import Stalled, Stepper, Stride, Tolerances
-from joulefem.fem.stepping import Step as TimeStep
+from joulefem.fem.stepping.tr_bdf2 import Stalled, Stepper, Stride, Tolerances
+from joulefem.fem.stepping.tr_bdf2 import Step as TimeStep
 from joulefem.solvers.battery.cell import SCALARS, CellSystem, Control
 from joulefem.solvers.battery.operation.charger import SLOTS, Charger
 from joulefem.solvers.battery.operation.limits import RUNAWAY_V, Ending, FirstOf, Limit, StepLimits

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from joulefem.base.tables import Array
-from joulefem.fem.stepping import MIDDLE, WEIGHTS
+from joulefem.fem.stepping.tr_bdf2 import MIDDLE, WEIGHTS
 from joulefem.solvers.battery.cell import Control
 from joulefem.solvers.battery.operation.step_runner import Leg
 

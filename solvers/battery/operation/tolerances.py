@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from joulefem.fem.stepping import Tolerances
+from joulefem.fem.stepping.tr_bdf2 import Tolerances
 from joulefem.solvers.battery.cell import CellSystem
 
 _SHORTEST_STEP = 1e-13

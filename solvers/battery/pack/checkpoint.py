@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from joulefem.base.errors import DamagedError, InputError
 from joulefem.base.tables import Array
 from joulefem.fem.io.checkpoint import Arrays, write_checkpoint
-from joulefem.fem.stepping import Stride
+from joulefem.fem.stepping.tr_bdf2 import Stride
 from joulefem.solvers.battery.operation import restart
 from joulefem.solvers.battery.operation.charger import SLOTS
 from joulefem.solvers.battery.operation.step_runner import Pause

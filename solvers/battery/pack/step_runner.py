@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from joulefem.base.tables import Array
-from joulefem.fem.stepping import Tolerances
+from joulefem.fem.stepping.tr_bdf2 import Tolerances
 from joulefem.solvers.battery.operation.amounts import Amount
 from joulefem.solvers.battery.operation.limits import Limit
 from joulefem.solvers.battery.operation.protocol import Step, Until

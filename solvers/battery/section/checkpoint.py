@@ -14,7 +14,7 @@ import numpy as np
 from joulefem.base.errors import DamagedError
 from joulefem.base.tables import Array
 from joulefem.fem.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
-from joulefem.fem.stepping import Stride
+from joulefem.fem.stepping.tr_bdf2 import Stride
 from joulefem.solvers.battery.cell import NODAL, SCALARS
 from joulefem.solvers.battery.discretisation import Indices
 from joulefem.solvers.battery.operation import restart

@@ -1,4 +1,26 @@
-/* Sparse algebra on 3 x 3 blocks, and triangular solves for the pressure (see linear.py). */
+/* Sparse algebra on 3 x 3 blocks, and triangular solves for the pressure (see the turbine's preconditioner.py). */
+
+/* The derivatives of a node's three equations (lanes 0 to 2) by another node's u, v and p.
+   Lane 3 holds the plain divergence under u and v. */
+typedef struct { float4 u, v, p; } Block;
+
+/* Turns the equation of each (node, component) into "no change". */
+void fix_rows(const Mesh *mesh, int64_t count, const int32_t (*fixed)[2], Block *jacobian) {
+    for (int64_t i = 0; i < count; i++) {
+        const int32_t node = fixed[i][0], lane = fixed[i][1];
+        for (int32_t e = mesh->row_start[node]; e < mesh->row_start[node + 1]; e++)
+            jacobian[e].u[lane] = jacobian[e].v[lane] = jacobian[e].p[lane] = 0;
+        ((float4 *)&jacobian[mesh->diagonal[node]])[lane][lane] = 1;
+    }
+}
+
+void apply_correction(const Mesh *mesh, double pressure_scale, const float4 *change, double (*state)[3]) {
+    for (int64_t i = 0; i < mesh->nodes; i++) {
+        state[i][0] -= change[i][0];
+        state[i][1] -= change[i][1];
+        state[i][2] -= change[i][2] * pressure_scale;
+    }
+}
 
 static inline float4 times(Block block, const float *x) { return block.u * x[0] + block.v * x[1] + block.p * x[2]; }
 

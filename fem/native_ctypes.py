@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from joulefem.fem.codegen.jit import compile_c
+from joulefem.fem.codegen import jit
 
 _NUMBERS = {
     "long": ctypes.c_long,
@@ -53,7 +53,9 @@ class Kernels:
 
     @functools.cached_property
     def library(self) -> ctypes.CDLL:
-        return compile_c(self._source, self._flags)
+        build = functools.partial(jit.compile_c, self._source, self._flags)
+        folder = jit.cached_for_processor((self._source, self._flags), build)
+        return ctypes.CDLL(str(folder / "kernel.so"))
 
     def bind(self, name: str, *arguments: Any) -> Callable[..., float]:
         """A function with its first arguments: contiguous arrays, structures, floats and ints.

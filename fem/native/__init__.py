@@ -1,0 +1,1 @@
+"""C that holds no physics, and its binding to Python."""

@@ -1,0 +1,101 @@
+"""Any generated kernel against DOLFINx's evaluation of the same law, on the kernel's own arrays."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import basix.ufl
+import dolfinx.mesh
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.fem import petsc
+from mpi4py import MPI
+
+from joulefem.base.checks import Measurement
+from joulefem.fem.codegen.jit import compile_expression, compile_form
+from joulefem.fem.codegen.kernels import CellKernel, PointKernel, parameters_of
+
+_ROUNDING = {"float64": 1e-10, "float32": 2e-5}
+
+
+def against_dolfinx(
+    kernel: PointKernel | CellKernel, numbers: Mapping[str, float]
+) -> Iterator[Measurement]:
+    """`numbers` holds at least those that the law takes. The outputs are overwritten."""
+    own = {
+        name: numbers[name]
+        for name in parameters_of(kernel.law)
+        if name in numbers and name not in kernel.inputs
+    }
+    is_pointwise = isinstance(kernel, PointKernel)
+    expected = (
+        _at_points(kernel, own) if isinstance(kernel, PointKernel) else _assembled(kernel, own)
+    )
+    for array in kernel.outputs.values():
+        array.fill(0)
+    kernel(**own)
+    law = getattr(kernel.law, "func", kernel.law).__name__
+    for name, array in kernel.outputs.items():
+        found, wanted = (each.reshape(len(array), -1) for each in (array, expected[name]))
+        # A pointwise law must hold at each point, over all the decades that its values span.
+        typical = np.median(np.abs(wanted), axis=0) if is_pointwise else np.abs(wanted).max(axis=0)
+        error = np.abs(found - wanted) / (np.abs(wanted) + typical + 1e-300)
+        yield Measurement(f"{law}: {name}", float(error.max()), 0.0, _ROUNDING[array.dtype.name])
+
+
+def _at_points(kernel: PointKernel, numbers: Mapping[str, float]) -> dict[str, Any]:
+    """Each point is a cell of a line."""
+    count = len(next(iter(kernel.outputs.values())))
+    mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, count)
+    given = {
+        name: ufl.variable(fem.Constant(mesh, float(value))) for name, value in numbers.items()
+    }
+    for name, array in kernel.inputs.items():
+        function = fem.Function(fem.functionspace(mesh, ("DG", 0, array.shape[1:])))
+        function.x.array.reshape(array.shape)[function.function_space.dofmap.list[:, 0]] = array
+        given[name] = ufl.variable(function)
+    results, found = kernel.law(**given), {}
+    for name in kernel.outputs:
+        own, _, by = (name, "", "") if name in results else name.rpartition("_by_")
+        value = ufl.diff(results[own], given[by]) if by else ufl.as_ufl(results[own])
+        expression = compile_expression(value, np.array([[0.5]]), mesh.comm)
+        found[name] = expression.eval(mesh, np.arange(count, dtype=np.int32))
+    return found
+
+
+def _assembled(kernel: CellKernel, numbers: Mapping[str, float]) -> dict[str, Any]:
+    element = basix.ufl.element("P", "triangle", 1, shape=(2,))
+    mesh = dolfinx.mesh.create_mesh(
+        MPI.COMM_SELF, kernel.cells.astype(np.int64), ufl.Mesh(element), kernel.points
+    )
+    corners = np.asarray(mesh.geometry.input_global_indices)[mesh.geometry.dofmaps[0]]
+
+    def space(*shape: int) -> Any:
+        return fem.functionspace(mesh, basix.ufl.element("P", "triangle", 1, shape=shape))
+
+    dofs = np.empty(len(kernel.points), dtype=int)
+    dofs[corners] = space().dofmap.list
+    given: dict[str, Any] = {name: fem.Constant(mesh, float(x)) for name, x in numbers.items()}
+    for name, array in kernel.inputs.items():
+        given[name] = fem.Function(space(*array.shape[1:]))
+        given[name].x.array.reshape(array.shape)[dofs] = array
+    for name, array in kernel.of_cells.items():
+        given[name] = fem.Function(cellwise := fem.functionspace(mesh, ("DG", 0)))
+        given[name].x.array[cellwise.dofmap.list[:, 0]] = array[mesh.topology.original_cell_index]
+    forms, found = kernel.law(space, **given), {}
+    for name, array in kernel.outputs.items():
+        form, widths = (
+            compile_form(forms[name]),
+            [math.prod(a.ufl_shape) for a in forms[name].arguments()],
+        )
+        if len(widths) == 1:
+            found[name] = fem.assemble_vector(form).array.reshape(array.shape)[dofs]
+            continue
+        assembled: Any = petsc.assemble_matrix(form)  # DOLFINx's own matrix has only square blocks
+        assembled.assemble()
+        matrix = assembled[:, :].reshape(len(dofs), widths[0], len(dofs), widths[1])
+        rows, columns = dofs[kernel.cells[:, :, None]], dofs[kernel.cells[:, None, :]]
+        found[name] = np.zeros((len(array), *widths[::-1]))
+        found[name][kernel.entries] = matrix[rows, :, columns, :].swapaxes(-1, -2)
+    return found
