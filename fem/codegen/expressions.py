@@ -1,7 +1,7 @@
 """A UFL expression of pointwise inputs as a graph of scalars."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import basix.ufl
@@ -70,6 +70,18 @@ class Scalariser:
         """Its components, flattened."""
         expression = ufl.as_ufl(expression)
         return [self._value(expression, at, {}) for at in np.ndindex(expression.ufl_shape)]
+
+    def output(
+        self, name: str, results: Mapping[str, Expr], inputs: Mapping[str, Expr]
+    ) -> list[Value]:
+        """One of a law's results, or as `NAME_by_INPUT` its slopes."""
+        if name in results:
+            return self.values(results[name])
+        own, _, by = name.rpartition("_by_")
+        columns = [
+            graph.slopes(self.values(results[own]), each) for each in self.values(inputs[by])
+        ]
+        return [slope for row in zip(*columns, strict=True) for slope in row]
 
     def _value(self, e: Expr, at: tuple[int, ...], bound: dict[int, int]) -> Value:
         free = () if isinstance(e, classes.Condition) else e.ufl_free_indices

@@ -174,7 +174,7 @@ def _chain(node: Node, changes: list[Value]) -> Value:
         "sqrt": lambda: scaled(0.5, reciprocal(y)),
         "fabs": lambda: call("select", call("<", x, ZERO), Value(-1.0), one),
         "exp": lambda: y,
-        "expm1": lambda: add(y, one),
+        "expm1": lambda: call("exp", x),
         "log": lambda: reciprocal(x),
         "log1p": lambda: reciprocal(add(x, one)),
         "tanh": lambda: subtract(one, multiply(y, y)),

@@ -30,6 +30,7 @@ type Law = Callable[..., Mapping[str, Any]]
 type Arrays = Mapping[str, NDArray[Any]]
 
 _KINDS = {"float64": "double", "float32": "float"}
+_POINTWISE: dict[Any, Library] = {}
 
 
 @dataclass
@@ -43,29 +44,41 @@ class PointKernel:
     law: Law
     inputs: Arrays
     outputs: Arrays
+    rows: Mapping[str, NDArray[np.int64]] = field(default_factory=dict)
+    """By an array's name, the row that each point reads, or adds to. Other outputs are set."""
 
     def __post_init__(self) -> None:
+        name = next(iter(self.outputs))
+        self.count = len(self.rows.get(name, self.outputs[name]))
+        law = getattr(self.law, "func", self.law), *getattr(self.law, "keywords", {}).items()
+        key = law, *_layout(self.inputs, self.outputs), *self.rows
+        if key not in _POINTWISE:
+            _POINTWISE[key] = Library(self._source())
+        inputs = {**self.inputs, **{f"row_of_{name}": rows for name, rows in self.rows.items()}}
+        self._run = _bound(_POINTWISE[key], inputs, self.outputs, count=self.count)
+
+    def _source(self) -> str:
         loop, scalariser = _loop(self.law, self.inputs, self.outputs), Scalariser()
+        loop.parameters += [f"const int64_t *row_of_{name}" for name in self.rows]
+
+        def start(name: str, array: NDArray[Any]) -> str:
+            return f"{_width(array)} * {f'row_of_{name}[item]' if name in self.rows else 'item'}"
 
         def component(name: str, at: int) -> Value:
             if name not in self.inputs:
                 return graph.symbol(name)
-            return loop.gathered(f"{name}[{_width(self.inputs[name])} * item + {at}]")
+            return loop.gathered(f"{name}[{start(name, self.inputs[name])} + {at}]")
 
         shapes = {n: np.shape(self.inputs.get(n, [0.0]))[1:] for n in parameters_of(self.law)}
         given = {n: scalariser.input(s, functools.partial(component, n)) for n, s in shapes.items()}
         results = self.law(**given)
         for name, array in self.outputs.items():
-            own, _, by = (name, "", "") if name in results else name.rpartition("_by_")
-            values = scalariser.values(results[own])
-            if by:
-                columns = [graph.slopes(values, each) for each in scalariser.values(given[by])]
-                values = [slope for row in zip(*columns, strict=True) for slope in row]
+            values = scalariser.output(name, results, given)
             _require_width(name, array, len(values))
-            loop.scatter(f"out_{name} + {len(values)} * item", "=", _kind(array), values)
+            operator = "+=" if name in self.rows else "="
+            loop.scatter(f"out_{name} + {start(name, array)}", operator, _kind(array), values)
         primitives.forget()
-        count = len(next(iter(self.outputs.values())))
-        self._run = _bound(Library(loop.source("run")), self.inputs, self.outputs, count=count)
+        return loop.source("run")
 
     def __call__(self, **numbers: float) -> None:
         self._run(**numbers)
@@ -108,9 +121,7 @@ class CellKernel:
             (form.signature(), [names[c] for c in (*form.coefficients(), *form.constants())])
             for form in forms.values()
         ]
-        layout = [
-            (n, a.shape[1:], a.dtype.name) for n, a in (*self.inputs.items(), *self.outputs.items())
-        ]
+        layout = _layout(self.inputs, self.outputs)
         library = Library(
             lambda: self._source(forms, names), key=repr((key, layout, list(given), _generator()))
         )
@@ -162,13 +173,17 @@ def parameters_of(law: Law) -> list[str]:
 def _loop(law: Law, inputs: Arrays, outputs: Arrays, skipped: int = 0) -> Loop:
     loop = Loop()
     loop.parameters += [f"const {_kind(array)} *{name}" for name, array in inputs.items()]
-    loop.parameters += [f"{_kind(array)} *restrict out_{name}" for name, array in outputs.items()]
+    loop.parameters += [f"{_kind(array)} *out_{name}" for name, array in outputs.items()]
     loop.parameters += [f"double {n}" for n in parameters_of(law)[skipped:] if n not in inputs]
     return loop
 
 
 def _bound(library: Library, inputs: Arrays, outputs: Arrays, count: int) -> Callable[..., Any]:
     return library.bind("run", count=count, **inputs, **{f"out_{n}": a for n, a in outputs.items()})
+
+
+def _layout(inputs: Arrays, outputs: Arrays) -> list[tuple[str, tuple[int, ...], str]]:
+    return [(name, a.shape[1:], a.dtype.name) for name, a in (*inputs.items(), *outputs.items())]
 
 
 def _kind(array: NDArray[Any]) -> str:

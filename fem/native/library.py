@@ -82,12 +82,15 @@ class Library:
         types = dict(zip(names, self.ffi.typeof(call).args, strict=True))
         if unknown := arguments.keys() - types.keys():
             raise TypeError(f"{function} has no parameter {min(unknown)}")
-        fixed = {n: self.converted(value, types[n], n) for n, value in arguments.items()}
+        given = [self.converted(arguments.get(name), types[name], name) for name in names]
+        due = [
+            (place, name, types[name]) for place, name in enumerate(names) if name not in arguments
+        ]
 
         def bound(_alive: Any = arguments, /, **rest: Any) -> Any:
-            return call(
-                *[fixed[n] if n in fixed else self.converted(rest[n], types[n], n) for n in names]
-            )
+            for place, name, ctype in due:
+                given[place] = self.converted(rest[name], ctype, name)
+            return call(*given)
 
         return bound
 

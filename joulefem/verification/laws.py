@@ -46,21 +46,27 @@ def against_dolfinx(
 
 def _at_points(kernel: PointKernel, numbers: Mapping[str, float]) -> dict[str, Any]:
     """Each point is a cell of a line."""
-    count = len(next(iter(kernel.outputs.values())))
+    count = kernel.count
     mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, count)
     given = {
         name: ufl.variable(fem.Constant(mesh, float(value))) for name, value in numbers.items()
     }
     for name, array in kernel.inputs.items():
+        array = array[kernel.rows.get(name, ...)]
         function = fem.Function(fem.functionspace(mesh, ("DG", 0, array.shape[1:])))
         function.x.array.reshape(array.shape)[function.function_space.dofmap.list[:, 0]] = array
         given[name] = ufl.variable(function)
     results, found = kernel.law(**given), {}
-    for name in kernel.outputs:
+    totals: dict[int, Any] = {}
+    for name, array in kernel.outputs.items():
         own, _, by = (name, "", "") if name in results else name.rpartition("_by_")
         value = ufl.diff(results[own], given[by]) if by else ufl.as_ufl(results[own])
         expression = compile_expression(value, np.array([[0.5]]), mesh.comm)
-        found[name] = expression.eval(mesh, np.arange(count, dtype=np.int32))
+        values = expression.eval(mesh, np.arange(count, dtype=np.int32)).reshape(count, -1)
+        # Several outputs may add to one array.
+        total = totals.setdefault(id(array), np.zeros((len(array), values.shape[1])))
+        np.add.at(total, kernel.rows.get(name, np.arange(count)), values)
+        found[name] = total
     return found
 
 

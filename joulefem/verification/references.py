@@ -69,7 +69,8 @@ def _sorted(table: dict[str, Any], curve: dict[str, Any]) -> Any:
 def _data_files(case: Path) -> dict[str, Path]:
     """By the key that names each."""
     document, root = tomllib.loads(case.read_text()), Path(os.environ.get(DATA, "data")).absolute()
-    keys = document | {f"profiles.{k}": v for k, v in document.get("profiles", {}).items()}
+    tables = {name: table for name, table in document.items() if isinstance(table, dict)}
+    keys = document | {f"{name}.{k}": v for name, table in tables.items() for k, v in table.items()}
     return {
         key: root / value.removeprefix("data/")
         for key, value in keys.items()

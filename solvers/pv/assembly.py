@@ -1,8 +1,9 @@
-"""The discrete drift-diffusion system: kernel.c on the weights that DOLFINx assembled."""
+"""The discrete drift-diffusion system: generated kernels on the weights that DOLFINx assembled."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import joulefem.fem  # noqa: F401  (loads the MPI library, which DOLFINx and PETSc need)
@@ -13,16 +14,17 @@ from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from joulefem.base.tables import Array
-from joulefem.fem.native_ctypes import Kernels
+from joulefem.fem.codegen.kernels import PointKernel
+from joulefem.fem.native.library import Library, native
+from joulefem.solvers.pv import terms
 from joulefem.solvers.pv.discretisation import Grid, Indices
 from joulefem.solvers.pv.physics.materials import CHARGE, Lattice
+from joulefem.solvers.pv.physics.recombination import RECOMBINATION
 from joulefem.solvers.pv.stack import Stack
 
 PSI, ELECTRON, HOLE = range(3)
-PATHS = ("srh", "auger", "radiative", "surface", "contact")
 
-_KERNEL = Kernels([Path(__file__).with_name("kernel.c")])
-_EDGE, _SITE, _NODE = (np.dtype(_KERNEL.structure(name)) for name in ("Edge", "Site", "Node"))
+_NATIVE = Library(native("row_scaling"))
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ class System:
         self.sources[:, PSI] = grid.node_weights([layer.doping for layer in stack.layers])
         self.residual = np.empty((grid.size, 3))
         self.carriers = np.empty((grid.size, 3))  # np - ni², n, p
-        self.losses = np.empty((grid.size, len(PATHS)))  # pairs per second
+        self.paths = (*RECOMBINATION, "surface", "contact")
+        self.losses = np.empty((grid.size, len(self.paths)))  # pairs per second
         self.fluxes = np.empty((len(grid.tails), 3))  # displacement / q, electrons, holes
 
         index = np.arange(grid.size)
@@ -71,72 +74,120 @@ class System:
         self.block_rows, self.block_columns = rows[order], columns[order].astype(np.int32)
         self.row_starts = np.searchsorted(self.block_rows, np.arange(grid.size + 1)).astype("i4")
         self.jacobian = np.empty((len(order), 3, 3))
-        blocks = np.argsort(order)
-        self._nodes = self._describe_nodes(blocks[: grid.size])
-        self._edges = self._describe_edges(blocks[grid.size :].reshape(2, -1))
-        self._sites = self._describe_sites()
-        self._constants, self._values = np.empty(8), np.empty((grid.size, 3))
-        inputs = self._nodes, self._edges, self._sites, self._constants, self._values, self.sources
-        outputs = self.residual, self.jacobian, self.carriers, self.losses, self.fluxes
-        sizes = grid.size, len(self._edges), len(self._sites), len(order)
-        self._assemble = _KERNEL.bind("assemble", *sizes, *inputs, *outputs)
-        self._constrain = _KERNEL.bind("constrain", grid.size, self._nodes, self.row_starts)
+        self._diagonal, *self._across = np.split(
+            np.argsort(order), np.cumsum([grid.size, len(grid.tails)])
+        )
+        self._values = np.empty((grid.size, 3))
+        self._lattice: Lattice | None = None
+        self._layers: list[tuple[Array, Indices]] = []
+        self.kernels = (self._in_volumes(), self._on_boundaries(), self._along_edges())
+        self._scale_rows = _NATIVE.bind(
+            "scale_rows",
+            nodes=grid.size,
+            diagonal=self._diagonal,
+            row_start=self.row_starts,
+            matrix=self.jacobian,
+        )
 
     def assemble(self, values: Array, bias: float, lattice: Lattice) -> None:
-        """Evaluate at the unknowns of kernel.c; `bias` is in thermal voltages."""
-        material, vt = self.stack.material, lattice.thermal_voltage
+        """Evaluate at the unknowns of terms.py; `bias` is in thermal voltages."""
+        if lattice != self._lattice:
+            self._take_on(lattice)
         self._values[:] = values
-        self._constants[:] = (
-            bias,
-            lattice.intrinsic_density,
-            vt,
-            vt * lattice.mobility_factors[0],
-            vt * lattice.mobility_factors[1],
-            material.radiative_coefficient,
-            material.electron_auger_coefficient,
-            material.hole_auger_coefficient,
-        )
-        self._assemble()
+        np.negative(self.sources, out=self.residual)
+        for total in (self.jacobian, self.carriers, self.losses, self.fluxes):
+            total.fill(0)
+        for kernel in self.kernels:
+            kernel(bias=bias)
 
     def constrain(self, fixed: NDArray[np.bool_], scaled: Array, scales: Array) -> None:
-        self._constrain(fixed, self.jacobian, scaled, scales)
+        self._scale_rows(fixed=fixed, scaled=scaled, scales=scales)
+
+    def _take_on(self, lattice: Lattice) -> None:
+        self._lattice, bands = lattice, np.array(self.stack.bands(lattice))
+        for array, layers in self._layers:
+            array[:] = bands[layers]
+        scales = lattice.thermal_voltage * np.array([1, *lattice.mobility_factors])
+        np.multiply(self._stiffness, scales, out=self._conductance)
 
     def _contact(self, boundary: str, layer: int, velocity: float) -> Contact:
         areas = self.grid.areas(boundary)
         nodes = np.flatnonzero(areas)
         return Contact(nodes, areas[nodes], self.stack.layers[layer].doping, velocity)
 
-    def _describe_nodes(self, diagonal: Indices) -> NDArray[np.void]:
-        nodes = np.zeros(self.grid.size, _NODE)
-        nodes["diagonal"], nodes["volume"] = diagonal, self.volumes
+    def _in_volumes(self) -> PointKernel:
+        layers, nodes, volumes = self._by_layer(self.grid.node_weights)
+        material = self.stack.material
+        of_all = (
+            material.radiative_coefficient,
+            material.electron_auger_coefficient,
+            material.hole_auger_coefficient,
+        )
+        semiconductors = np.array([(*layer.lifetimes, *of_all) for layer in self.stack.layers])
+        own = {
+            "volume": volumes,
+            "share": volumes / self.volumes[nodes],
+            "semiconductor": semiconductors[layers],
+        }
+        law = partial(terms.in_volume, paths=tuple(RECOMBINATION.values()))
+        return self._at_nodes(law, layers, nodes, own, carriers=self.carriers)
+
+    def _on_boundaries(self) -> PointKernel:
+        velocities = np.zeros((self.grid.size, 3))
         if self.stack.fingers:
-            nodes["surface"] = self.open_area * self.stack.fingers.surface_velocity
+            velocities[:, 0] = self.open_area * self.stack.fingers.surface_velocity
         for contact in (self.front, self.back):
             if not contact.ohmic:
-                sinks = contact.areas * contact.velocity
-                nodes["contact"][contact.nodes, contact.minority - ELECTRON] = sinks
-        return nodes
+                velocities[contact.nodes, contact.minority] = contact.areas * contact.velocity
+        nodes = np.flatnonzero(velocities.any(axis=1))
+        layers = np.where(np.isin(nodes, self.back.nodes), len(self.stack.layers) - 1, 0)
+        law = partial(terms.on_boundary, paths=len(RECOMBINATION))
+        return self._at_nodes(law, layers, nodes, {"velocities": velocities[nodes]})
 
-    def _describe_edges(self, blocks: Indices) -> NDArray[np.void]:
-        grid, layers = self.grid, self.stack.layers
-        edges = np.zeros(len(grid.tails), _EDGE)
-        edges["tail"], edges["head"] = grid.tails, grid.heads
-        edges["forward"], edges["backward"] = blocks
+    def _at_nodes(
+        self, law: Any, layers: Indices, nodes: Indices, own: dict[str, Array], **more: Array
+    ) -> PointKernel:
+        inputs = {"unknowns": self._values, "bands": self._bands(layers), **own}
+        outputs = {"residual": self.residual, "losses": self.losses, **more}
+        rows = dict.fromkeys(("unknowns", *outputs), nodes) | {
+            "residual_by_unknowns": self._diagonal[nodes]
+        }
+        return PointKernel(law, inputs, outputs | {"residual_by_unknowns": self.jacobian}, rows)
+
+    def _along_edges(self) -> PointKernel:
+        layers, edges, weights = self._by_layer(self.grid.edge_weights)
         permittivity = self.stack.material.permittivity / CHARGE
-        factors = np.array([(permittivity, *layer.mobilities) for layer in layers])
-        edges["weight"] = np.column_stack([grid.edge_weights(factor) for factor in factors.T])
-        return edges
+        factors = np.array([(permittivity, *layer.mobilities) for layer in self.stack.layers])
+        self._stiffness = weights[:, None] * factors[layers]
+        self._conductance = np.empty_like(self._stiffness)
+        tails, heads = self.grid.tails[edges], self.grid.heads[edges]
+        blocks = {
+            "of_tail_by_tail": self._diagonal[tails],
+            "of_tail_by_head": self._across[0][edges],
+            "of_head_by_tail": self._across[1][edges],
+            "of_head_by_head": self._diagonal[heads],
+        }
+        inputs = {
+            "tail": self._values,
+            "head": self._values,
+            "bands": self._bands(layers),
+            "conductance": self._conductance,
+        }
+        outputs = {"flux": self.fluxes, "of_tail": self.residual, "of_head": self.residual}
+        rows = {"tail": tails, "head": heads, "flux": edges, "of_tail": tails, "of_head": heads}
+        return PointKernel(
+            terms.along_edge, inputs, outputs | dict.fromkeys(blocks, self.jacobian), rows | blocks
+        )
 
-    def _describe_sites(self) -> NDArray[np.void]:
-        parts = []
-        for layer, only in zip(self.stack.layers, np.eye(len(self.stack.layers)), strict=True):
-            volumes = self.grid.node_weights(only)
-            sites = np.zeros(np.count_nonzero(volumes), _SITE)
-            sites["node"] = np.flatnonzero(volumes)
-            sites["volume"] = volumes[sites["node"]]
-            sites["electron_lifetime"], sites["hole_lifetime"] = layer.lifetimes
-            parts.append(sites)
-        return np.concatenate(parts)
+    def _by_layer(self, weigh: Callable[[Array], Array]) -> tuple[Indices, Indices, Array]:
+        """Each part of a node or an edge that lies in one layer: that layer, it, and its weight."""
+        weights = np.array([weigh(only) for only in np.eye(len(self.stack.layers))])
+        items, layers = np.nonzero(weights.T)
+        return layers.copy(), items.copy(), weights[layers, items]
+
+    def _bands(self, layers: Indices) -> Array:
+        self._layers.append((np.empty((len(layers), 2)), layers))
+        return self._layers[-1][0]
 
 
 class Factors:

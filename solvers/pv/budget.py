@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 
 from joulefem.solvers.pv.cell import Cell, Point
 from joulefem.solvers.pv.optics.light import OpticalBudget, Sunlight
+from joulefem.solvers.pv.physics.recombination import RECOMBINATION
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def budget_of(cell: Cell, point: Point) -> Budget:
     released = {path: current * lattice.pair_energy for path, current in flows.recombined.items()}
     heats = {
         "thermalisation": optical["thermalisation"],
-        "bulk_recombination": released["srh"] + released["auger"],
+        "bulk_recombination": sum(released[path] for path in RECOMBINATION if path != "radiative"),
         "surface_recombination": released["surface"],
         "contact_recombination": released["contact"],
         "field": flows.field_heat,

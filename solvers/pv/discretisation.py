@@ -2,7 +2,7 @@
 
 With quadrature at the vertices, linear elements on intervals and rectangles couple a node only
 to its neighbours along the axes. DOLFINx assembles the weights of those edges and nodes once;
-kernel.c multiplies them by the nonlinear factors in every Newton step.
+The kernels multiply them by the nonlinear factors in every Newton step.
 """
 
 import joulefem.fem  # noqa: F401  (loads the MPI library, which DOLFINx and PETSc need)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from joulefem.base.tables import Array
-from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PATHS, PSI, Contact, System
+from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI, Contact, System
 from joulefem.solvers.pv.junction import Junction, State
 from joulefem.solvers.pv.physics.materials import CHARGE
 
@@ -35,16 +35,18 @@ def flows_of(junction: Junction, state: State) -> Flows:
     for contact in (system.front, system.back):
         if contact.ohmic:  # it takes whatever the minority carriers' balance leaves over
             left_over = system.residual[contact.nodes, contact.minority]
-            losses[contact.nodes, PATHS.index("contact")] -= left_over
+            losses[contact.nodes, system.paths.index("contact")] -= left_over
     splitting = vt * (values[:, HOLE] + drive.bias - values[:, ELECTRON])
     falls = vt * (values[system.grid.tails] - values[system.grid.heads])
     return Flows(
         generated=float(CHARGE * drive.generation.sum()),
-        recombined=dict(zip(PATHS, (CHARGE * losses.sum(axis=0)).tolist(), strict=True)),
+        recombined=dict(zip(system.paths, (CHARGE * losses.sum(axis=0)).tolist(), strict=True)),
         front_current=_delivered(system, system.front),
         back_current=_delivered(system, system.back),
         generated_free_power=float(CHARGE * drive.generation @ splitting),
-        recombination_losses=dict(zip(PATHS, (CHARGE * splitting @ losses).tolist(), strict=True)),
+        recombination_losses=dict(
+            zip(system.paths, (CHARGE * splitting @ losses).tolist(), strict=True)
+        ),
         joule_heat=float(joule_heat_by_edge(system, state).sum()),
         field_heat=float(current_by_edge(system) @ falls[:, PSI]),
     )

@@ -40,7 +40,7 @@ class Drive:
 
 @dataclass(frozen=True)
 class State:
-    """A converged solution: the unknowns of kernel.c, and their derivative by the bias."""
+    """A converged solution: the unknowns of terms.py, and their derivative by the bias."""
 
     drive: Drive
     values: Array

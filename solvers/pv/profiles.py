@@ -6,7 +6,7 @@ from mpi4py import MPI
 from joulefem.base.job import Job
 from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
-from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PATHS, PSI
+from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI
 from joulefem.solvers.pv.cell import Cell, Point
 from joulefem.solvers.pv.discretisation import Grid
 from joulefem.solvers.pv.flows import collection_probability, current_by_edge, joule_heat_by_edge
@@ -31,7 +31,8 @@ def nodal_fields(cell: Cell, point: Point) -> dict[str, Array]:
         "electrons_1_m3": system.carriers[:, ELECTRON].copy(),
         "holes_1_m3": system.carriers[:, HOLE].copy(),
         "generation_1_m3_s": state.drive.generation / volumes,
-        "recombination_1_m3_s": system.losses[:, : PATHS.index("surface")].sum(axis=1) / volumes,
+        "recombination_1_m3_s": system.losses[:, : system.paths.index("surface")].sum(axis=1)
+        / volumes,
         "joule_heat_W_m3": _to_nodes(grid, joule_heat_by_edge(system, state)) / volumes,
         "field_heat_W_m3": _to_nodes(grid, field_work) / volumes,
     }

@@ -45,6 +45,10 @@ class Stack:
     def shaded_share(self) -> float:
         return self.fingers.width / self.fingers.pitch if self.fingers else 0.0
 
+    def bands(self, lattice: Lattice) -> list[tuple[float, float]]:
+        """Each layer's intrinsic density, and the offset of its intrinsic level."""
+        return [(lattice.intrinsic_density, 0.0)] * len(self.layers)
+
     def built_in_voltage(self, lattice: Lattice) -> float:
         front, back = (lattice.neutral_potential(self.layers[i].doping) for i in (0, -1))
         return lattice.thermal_voltage * abs(front - back)

@@ -78,7 +78,9 @@ class Transport:
         )
         self._rate, self.sweeps = 0.0, 0
 
-        law = partial(forms.closure_terms, closure=closure, names=[each.name for each in scalars])
+        law = partial(
+            forms.closure_terms, closure=closure, names=tuple(each.name for each in scalars)
+        )
         local = {"scalars": lanes, "gradient": flow.gradients, "wall_distance": distance}
         carrying = {
             "state": flow.state,

@@ -1,4 +1,4 @@
-"""The C kernel against the plain UFL form that defines it."""
+"""The assembly by nodes and edges against the weak form of the same laws."""
 
 import basix.ufl
 import numpy as np
@@ -7,10 +7,14 @@ import ufl
 from dolfinx import fem, mesh
 
 from joulefem.fem.codegen.jit import compile_form
+from joulefem.fem.codegen.primitives import expm1
 from joulefem.solvers.pv.assembly import ELECTRON
 from joulefem.solvers.pv.discretisation import AT_VERTICES
 from joulefem.solvers.pv.junction import Drive
-from joulefem.solvers.pv.physics import equations
+from joulefem.solvers.pv.physics import recombination
+from joulefem.solvers.pv.physics.drift_diffusion import Bands, bernoulli, carriers
+from joulefem.solvers.pv.physics.materials import CHARGE
+from joulefem.solvers.pv.stack import Stack
 from joulefem.verification.pv.checks import FINGERS
 
 
@@ -35,13 +39,7 @@ def plain_system(system, values, drive):
     def constant(value):
         return fem.Constant(msh, float(value))
 
-    s = equations.Semiconductor(
-        ni=constant(lattice.intrinsic_density),
-        thermal_voltage=constant(lattice.thermal_voltage),
-        permittivity=constant(material.permittivity),
-        doping=by_layer(lambda layer: layer.doping),
-        electron_mobility=by_layer(lambda one: one.mobilities[0] * lattice.mobility_factors[0]),
-        hole_mobility=by_layer(lambda one: one.mobilities[1] * lattice.mobility_factors[1]),
+    s = recombination.Semiconductor(
         electron_lifetime=by_layer(lambda layer: layer.lifetimes[0]),
         hole_lifetime=by_layer(lambda layer: layer.lifetimes[1]),
         radiative=constant(material.radiative_coefficient),
@@ -54,16 +52,36 @@ def plain_system(system, values, drive):
     generation = fem.Function(grid.space)
     generation.x.array[:] = drive.generation / system.volumes
     dx = ufl.dx(metadata=AT_VERTICES)
-    form = equations.drift_diffusion_residual(u, v, generation, s, edges, dx)
+    c, vt = carriers(*u, Bands(constant(lattice.intrinsic_density), 0)), lattice.thermal_voltage
+    lost = sum(path(c, s) for path in recombination.RECOMBINATION.values()) - generation
+    form = (
+        constant(material.permittivity * vt / CHARGE) * ufl.dot(ufl.grad(u[0]), ufl.grad(v[0])) * dx
+    )
+    form -= (c.p - c.n + by_layer(lambda layer: layer.doping)) * v[0] * dx
+    for row, density, sign in ((1, c.n, -1), (2, c.p, 1)):
+        mobilities = [
+            one.mobilities[row - 1] * lattice.mobility_factors[row - 1] for one in stack.layers
+        ]
+        form += lost * v[row] * dx
+        for k, edge in enumerate(edges):  # from each vertex to the opposite side
+            climb, rise = (sign * edge * u[n].dx(k) for n in (0, row))
+            flux = (
+                -by_cell(vt * grid.by_cell(mobilities))
+                * density
+                * bernoulli(climb)
+                * expm1(rise)
+                / edge
+            )
+            form -= flux * v[row].dx(k) * dx
 
-    n, p = equations.densities(*u, s.ni)
     losses = {
-        "front_contact": equations.contact_loss(p, n, s.ni, constant(stack.front_velocity)),
-        "back_contact": equations.contact_loss(n, p, s.ni, constant(stack.back_velocity)),
+        "front_contact": recombination.contact_loss(c, c.n, constant(stack.front_velocity)),
+        "back_contact": recombination.contact_loss(c, c.p, constant(stack.back_velocity)),
     }
     if stack.fingers:
-        velocity = constant(stack.fingers.surface_velocity)
-        losses["front_surface"] = equations.surface_loss(n, p, s.ni, velocity)
+        losses["front_surface"] = recombination.surface_loss(
+            c, constant(stack.fingers.surface_velocity)
+        )
     for boundary, loss in losses.items():
         form += loss * (v[1] + v[2]) * grid.domain.ds(boundary)(metadata=AT_VERTICES)
     residual, jacobian = compile_form([form, ufl.derivative(form, u)])
@@ -105,3 +123,18 @@ def test_kernel_assembles_the_plain_form(document, cell_of, fingers, immobile):
     scale = np.abs(jacobian).max(axis=1)
     assert np.abs((system.residual - residual).ravel() / scale).max() < 1e-8
     assert np.abs((dense.reshape(jacobian.shape) - jacobian) / scale[:, None]).max() < 1e-8
+
+
+def test_each_layer_has_bands_of_its_own(document, cell_of, monkeypatch):
+    """At equilibrium nothing flows across a step in the bands, and the densities follow it."""
+    cell, _ = cell_of(document)
+    system, lattice = cell.junction.system, cell.stack.material.at(301)
+    bands = [(1e16 * 10**n, 2.0 * n) for n in range(len(cell.stack.layers))]
+    monkeypatch.setattr(Stack, "bands", lambda *_: bands)
+    values = np.zeros((system.grid.size, 3))
+    values[:, 0] = np.linspace(-3, 3, system.grid.size)
+    system.assemble(values, 0.0, lattice)
+    assert not system.fluxes[:, ELECTRON:].any()
+    for contact, (ni, offset) in ((system.front, bands[0]), (system.back, bands[-1])):
+        wanted = ni * np.exp(values[contact.nodes, 0] + offset)
+        assert system.carriers[contact.nodes, ELECTRON] == pytest.approx(wanted)

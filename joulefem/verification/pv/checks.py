@@ -18,7 +18,8 @@ from joulefem.solvers.pv.case.keys import Case
 from joulefem.solvers.pv.physics.materials import BOLTZMANN, CHARGE, VACUUM_PERMITTIVITY
 from joulefem.solvers.pv.solve import build_mesh, solve
 from joulefem.verification.heat import checks as heat
-from joulefem.verification.pv.manufactured import manufactured_error
+from joulefem.verification.laws import against_dolfinx
+from joulefem.verification.pv.manufactured import manufactured_error, system_on_a_square
 from joulefem.verification.pv.random_cells import random_case
 from joulefem.verification.references import reference_checks
 
@@ -164,7 +165,17 @@ def random_cells(count: int, fingers: bool = False) -> Iterator[Measurement]:
     yield Measurement("worst balance of current or energy", worst, 0, 1e-6)
 
 
+def generated_kernels() -> Iterator[Measurement]:
+    system = system_on_a_square(cells=6, dimensions=2, velocity=50.0)
+    values = np.random.default_rng(1).normal(0, 2, (system.grid.size, 3))
+    values[::3] *= 1e-3  # for the series of the Bernoulli function
+    system.assemble(values, 1.5, system.stack.material.at(320))
+    for kernel in system.kernels:
+        yield from against_dolfinx(kernel, {"bias": 1.5})
+
+
 CHECKS = [
+    Check("generated kernels against DOLFINx", generated_kernels),
     Check("built-in voltage", built_in_voltage),
     Check("ideal diode", ideal_diode),
     Check("ideal cell under uniform generation", ideal_cell),

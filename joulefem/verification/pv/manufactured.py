@@ -1,5 +1,6 @@
 """A manufactured solution of the drift-diffusion equations, solved by the production kernel."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -34,11 +35,16 @@ _MATERIAL = replace(
 )
 
 
+def system_on_a_square(cells: int, dimensions: int, velocity: float = math.inf) -> System:
+    """Of two layers, with contacts of that recombination velocity."""
+    layers = tuple(Layer(_SIDE / 2, doping, _MOBILITIES, _LIFETIMES) for doping in (1.0, -1.0))
+    return System(_grid(cells, dimensions), Stack(_MATERIAL, layers, velocity, velocity))
+
+
 def manufactured_error(cells: int, dimensions: int) -> float:
     """The largest nodal error of the three potentials, in thermal voltages, on a graded mesh."""
-    grid, lattice = _grid(cells, dimensions), _MATERIAL.at(_TEMPERATURE)
-    layers = tuple(Layer(_SIDE / 2, doping, _MOBILITIES, _LIFETIMES) for doping in (1.0, -1.0))
-    system = System(grid, Stack(_MATERIAL, layers))
+    system, lattice = system_on_a_square(cells, dimensions), _MATERIAL.at(_TEMPERATURE)
+    grid = system.grid
     exact, sources = np.hsplit(_at_nodes(grid, _solution_and_sources(grid.domain.mesh)), 2)
     system.sources[:] = sources * system.volumes[:, None]
 
