@@ -113,6 +113,9 @@ def call(function: str, *arguments: Value) -> Value:
     """A function of `fem/native/elementary.c` or of C's library, a comparison, or "select"."""
     if function in _OF_NUMBERS and all(each.is_number for each in arguments):
         return Value(_OF_NUMBERS[function](*(each.factor for each in arguments)))
+    if function in ("sinh", "cosh"):  # one exponential serves both, and their slopes
+        grown = call("exp", *arguments)
+        return scaled(0.5, (add if function == "cosh" else subtract)(grown, reciprocal(grown)))
     if function == "fabs":
         return Value(abs(arguments[0].factor), _node("fabs", Value(1.0, arguments[0].node)))
     if function == "select" and _same(*arguments[1:]):
@@ -129,9 +132,9 @@ def _same(a: Value, b: Value) -> bool:
     return a.factor == b.factor and a.node is b.node
 
 
-def in_order(values: Iterable[Value]) -> Iterator[Node]:
-    """Every node that they need, each after its arguments."""
-    seen, pending = {ONE}, [(value.node, False) for value in values][::-1]
+def in_order(values: Iterable[Value], known: Iterable[Node] = ()) -> Iterator[Node]:
+    """Every further node that they need, each after its arguments."""
+    seen, pending = {ONE, *known}, [(value.node, False) for value in values][::-1]
     while pending:
         node, is_ready = pending.pop()
         if is_ready:
@@ -178,8 +181,6 @@ def _chain(node: Node, changes: list[Value]) -> Value:
         "log": lambda: reciprocal(x),
         "log1p": lambda: reciprocal(add(x, one)),
         "tanh": lambda: subtract(one, multiply(y, y)),
-        "sinh": lambda: call("cosh", x),
-        "cosh": lambda: call("sinh", x),
         "softplus": lambda: call("logistic", x),
         "lookup": lambda: looked_up(node.text, x, order=1),
     }

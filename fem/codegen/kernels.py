@@ -123,7 +123,8 @@ class CellKernel:
         ]
         layout = _layout(self.inputs, self.outputs)
         library = Library(
-            lambda: self._source(forms, names), key=repr((key, layout, list(given), _generator()))
+            lambda: self._source(forms, names),
+            key=repr((key, layout, list(given), generator_version())),
         )
         mesh_arrays: Arrays = {"points": self.points, "cells": self.cells, "entries": self.entries}
         inputs = {**self.inputs, **self.of_cells, **mesh_arrays}
@@ -202,6 +203,6 @@ def _require_width(name: str, array: NDArray[Any], width: int) -> None:
 
 
 @functools.cache
-def _generator() -> str:
+def generator_version() -> str:
     code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     return hashlib.sha256(code).hexdigest() + metadata.version("fenics-ffcx")

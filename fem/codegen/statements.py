@@ -6,18 +6,24 @@ from joulefem.fem.codegen import graph
 from joulefem.fem.codegen.graph import Node, Value
 
 _COMPARISONS = ("<", ">", "<=", ">=", "==", "!=", "&", "|")
-_OF_C = ("sqrt", "fabs", "pow", "log", "log1p", "sinh", "cosh")
+_OF_C = ("sqrt", "fabs", "pow", "log", "log1p")
 _IN_LANES = ("exp", "expm1", "tanh")
 """elementary.c has these without a branch or a call, so that a loop over them is vectorised."""
 
 
 def statements(
-    double: Mapping[str, Value], single: Mapping[str, Value] = {}, in_lanes: bool = False
+    double: Mapping[str, Value],
+    single: Mapping[str, Value] = {},
+    in_lanes: bool = False,
+    known: Mapping[Node, str] = {},
 ) -> list[str]:
     """Assignments to the targets. What only the `single` ones need is done in single precision,
-    but for the differences of inputs, which would lose their digits."""
-    precise = set(graph.in_order(double.values()))
-    writer, order = _Writer(in_lanes), list(graph.in_order([*double.values(), *single.values()]))
+    but for the differences of inputs, which would lose their digits. `known` nodes have these names."""
+    precise = set(graph.in_order(double.values(), known))
+    writer, order = (
+        _Writer(in_lanes, known),
+        list(graph.in_order([*double.values(), *single.values()], known)),
+    )
     sums_of_inputs = {graph.ONE}
     for node in order:
         is_sum = node.operation == "add" and all(a.node in sums_of_inputs for a in node.arguments)
@@ -28,8 +34,8 @@ def statements(
     for targets, kind in ((double, "double"), (single, "float")):
         for target, value in targets.items():
             due.setdefault(value.node, []).append((target, value, kind))
-    for node in (graph.ONE, *order):
-        if node is not graph.ONE:
+    for node in (graph.ONE, *known, *order):
+        if node is not graph.ONE and node not in known:
             writer.define(node, "double" if node in precise or node in sums_of_inputs else "float")
         for target, value, kind in due.get(node, ()):
             writer.lines.append(f"{target} = {writer.text(value, kind)};")
@@ -37,10 +43,10 @@ def statements(
 
 
 class _Writer:
-    def __init__(self, in_lanes: bool) -> None:
+    def __init__(self, in_lanes: bool, known: Mapping[Node, str]) -> None:
         self.lines: list[str] = []
         self._in_lanes = in_lanes
-        self._names: dict[Node, tuple[str, str]] = {}
+        self._names = {node: (name, "double") for node, name in known.items()}
         self._lookups: dict[tuple[str, Value], str] = {}
 
     def define(self, node: Node, kind: str) -> None:

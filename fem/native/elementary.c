@@ -44,6 +44,6 @@ static inline double lane_tanh(double x) {
     return grown / (grown + 2);
 }
 
-/* ln(1 + exp(x)) and its slope. Beyond 37 the smaller term is lost in rounding. */
-static inline double softplus(double x) { return x > 37 ? x : log1p(exp(x)); }
-static inline double logistic(double x) { return x > 37 ? 1 : exp(x) / (1 + exp(x)); }
+/* ln(1 + exp(x)) and its slope. Beyond 40 either way, the rest is lost in rounding. */
+static inline double softplus(double x) { return x < -40 ? 0 : x > 40 ? x : log1p(exp(x)); }
+static inline double logistic(double x) { return x < -40 ? 0 : x > 40 ? 1 : exp(x) / (1 + exp(x)); }

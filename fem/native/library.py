@@ -34,12 +34,13 @@ class Structure:
             setattr(self, member, value)
 
     def __setattr__(self, member: str, value: Any) -> None:
-        setattr(self.pointer, member, self._library.converted(value, self._types[member], member))
-        self._held[member] = value
+        converted = self._library.converted(value, self._types[member], member)
+        setattr(self.pointer, member, converted)
+        self._held[member] = (value, converted) if isinstance(value, list) else value
 
     def __getattr__(self, member: str) -> Any:
         held = self._held.get(member)
-        return held if isinstance(held, np.ndarray | Structure) else getattr(self.pointer, member)
+        return held if isinstance(held, np.ndarray) else getattr(self.pointer, member)
 
 
 class Library:
@@ -99,6 +100,8 @@ class Library:
             return (
                 self.ffi.cast(ctype, value.pointer) if ctype.kind == "pointer" else value.pointer[0]
             )
+        if isinstance(value, list):  # of structures
+            return self.ffi.new(f"{ctype.item.cname}[]", [each.pointer[0] for each in value])
         if not isinstance(value, np.ndarray):
             return value
         item = ctype.item

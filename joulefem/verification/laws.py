@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import basix.ufl
@@ -13,10 +14,14 @@ from dolfinx.fem import petsc
 from mpi4py import MPI
 
 from joulefem.base.checks import Measurement
+from joulefem.fem.codegen.inline import InlineLaw
 from joulefem.fem.codegen.jit import compile_expression, compile_form
-from joulefem.fem.codegen.kernels import CellKernel, PointKernel, parameters_of
+from joulefem.fem.codegen.kernels import Arrays, CellKernel, Law, PointKernel, parameters_of
+from joulefem.fem.native.library import Library
 
 _ROUNDING = {"float64": 1e-10, "float32": 2e-5}
+_OF_TABLES = 1e-8
+"""A table of a polynomial rounds its slope by more."""
 
 
 def against_dolfinx(
@@ -44,30 +49,55 @@ def against_dolfinx(
         yield Measurement(f"{law}: {name}", float(error.max()), 0.0, _ROUNDING[array.dtype.name])
 
 
+def inline_against_dolfinx(
+    law: InlineLaw, library: Library, structures: Mapping[str, tuple[Any, Any]], numbers: Arrays
+) -> Iterator[Measurement]:
+    """`structures` holds each as C has it and as the law's dataclass; `numbers`, their samples."""
+    given = {name: structures[name][1] for name in law.structures}
+    inputs = {name: numbers[name] for name in law.numbers}
+    names = list(law.outputs())
+    count = len(next(iter(numbers.values())))
+    each = _evaluated(partial(law.law, **given), inputs, {}, names, count)
+    wanted = np.hstack(list(each.values()))
+    found, call = (
+        np.zeros_like(wanted),
+        library.bind(f"{law.name}_flat", **{n: structures[n][0] for n in given}),
+    )
+    for row, out in zip(np.column_stack(list(inputs.values())), found, strict=True):
+        call(x=row, y=out)
+    error = np.abs(found - wanted) / (np.abs(wanted) + np.median(np.abs(wanted), axis=0) + 1e-300)
+    yield Measurement(f"{law.name}, and its slopes", float(error.max()), 0.0, _OF_TABLES)
+
+
 def _at_points(kernel: PointKernel, numbers: Mapping[str, float]) -> dict[str, Any]:
+    inputs = {name: array[kernel.rows.get(name, ...)] for name, array in kernel.inputs.items()}
+    values = _evaluated(kernel.law, inputs, numbers, list(kernel.outputs), kernel.count)
+    # Several outputs may add to one array.
+    totals = {id(array): np.zeros((len(array), array[0].size)) for array in kernel.outputs.values()}
+    for name, array in kernel.outputs.items():
+        np.add.at(totals[id(array)], kernel.rows.get(name, np.arange(kernel.count)), values[name])
+    return {name: totals[id(array)] for name, array in kernel.outputs.items()}
+
+
+def _evaluated(
+    law: Law, inputs: Arrays, numbers: Mapping[str, float], names: list[str], count: int
+) -> dict[str, Any]:
     """Each point is a cell of a line."""
-    count = kernel.count
     mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, count)
-    given = {
-        name: ufl.variable(fem.Constant(mesh, float(value))) for name, value in numbers.items()
-    }
-    for name, array in kernel.inputs.items():
-        array = array[kernel.rows.get(name, ...)]
+    given = {name: ufl.variable(fem.Constant(mesh, float(x))) for name, x in numbers.items()}
+    for name, array in inputs.items():
         function = fem.Function(fem.functionspace(mesh, ("DG", 0, array.shape[1:])))
         function.x.array.reshape(array.shape)[function.function_space.dofmap.list[:, 0]] = array
         given[name] = ufl.variable(function)
-    results, found = kernel.law(**given), {}
-    totals: dict[int, Any] = {}
-    for name, array in kernel.outputs.items():
+    results, parts = law(**given), []
+    for name in names:
         own, _, by = (name, "", "") if name in results else name.rpartition("_by_")
         value = ufl.diff(results[own], given[by]) if by else ufl.as_ufl(results[own])
-        expression = compile_expression(value, np.array([[0.5]]), mesh.comm)
-        values = expression.eval(mesh, np.arange(count, dtype=np.int32)).reshape(count, -1)
-        # Several outputs may add to one array.
-        total = totals.setdefault(id(array), np.zeros((len(array), values.shape[1])))
-        np.add.at(total, kernel.rows.get(name, np.arange(count)), values)
-        found[name] = total
-    return found
+        parts.append([value[at] if at else value for at in np.ndindex(value.ufl_shape)])
+    everything = ufl.as_vector([component for part in parts for component in part])
+    expression = compile_expression(everything, np.array([[0.5]]), mesh.comm)
+    values = expression.eval(mesh, np.arange(count, dtype=np.int32)).reshape(count, -1)
+    return dict(zip(names, np.hsplit(values, np.cumsum([len(p) for p in parts[:-1]])), strict=True))
 
 
 def _assembled(kernel: CellKernel, numbers: Mapping[str, float]) -> dict[str, Any]:

@@ -1,18 +1,22 @@
 """The discretised cell as a system for the time stepper: its state vector, and the kernel."""
 
-import ctypes
 import math
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from joulefem.base.constants import FARADAY
 from joulefem.base.tables import Array
+from joulefem.fem.native.library import Structure
 from joulefem.geometries.battery.stack import POSITIVE, POSITIVE_TERMINAL
 from joulefem.solvers.battery import kernel
 from joulefem.solvers.battery.discretisation import Discretisation, Particles
-from joulefem.solvers.battery.parameters.cell import FARADAY, Conditions
+from joulefem.solvers.battery.parameters.cell import Conditions
 from joulefem.solvers.battery.parameters.formulas import is_constant
+from joulefem.solvers.battery.physics.equations import open_circuit
+from joulefem.solvers.battery.terms import OBSERVED
 
 
 class Control(IntEnum):
@@ -36,7 +40,7 @@ Shapes = dict[str, tuple[int, ...]]
 
 NODAL = ("salt", "log_salt", "phi_e", "phi_s")
 SOLVED_SCALARS = ("temperature", "charge", "current")
-SCALARS = (*SOLVED_SCALARS, *kernel.OBSERVED)
+SCALARS = (*SOLVED_SCALARS, *OBSERVED)
 """The end of a state vector. `charge` is the integral of the current."""
 LEAST, GREATEST = ("anode_potential", "lowest_salt"), ("highest_salt",)
 """What is observed as an extreme, and so does not add up over ranks or cells."""
@@ -61,11 +65,12 @@ class CellSystem:
         shapes |= dict.fromkeys(NODAL, grid.order.shape)
         self._lay_out(shapes | dict.fromkeys((*self._own_scalars, *SCALARS), (1,)))
         self._on_positive = grid.touches(POSITIVE, POSITIVE_TERMINAL)
+        self.library = kernel.library(self._algebra)
         self._materials = [self._material(particles) for particles in grid.particles]
         self._data = self._kernel_data()
-        self._address = ctypes.addressof(self._data)
-        self._library = kernel.library(self._algebra)
-        self._solve_stage = self._library.solve_stage
+        # A stage takes microseconds, so it is called without `bind`.
+        self._cell, self._solve_stage = self._data.pointer, self.library.function("solve_stage")
+        self._address = partial(self.library.ffi.from_buffer, self.library.ffi.typeof("double[]"))
 
     def _lay_out(self, shapes: Shapes) -> None:
         ends: list[int] = np.cumsum([math.prod(shape) for shape in shapes.values()]).tolist()
@@ -92,7 +97,7 @@ class CellSystem:
             theta = start.stoichiometry(layer, material, particles.is_positive)
             self.view(state, f"theta_{particles.name}")[:] = theta
             warming = self.conditions.initial_temperature - self.cell.reference_temperature
-            potential = material.ocp(theta) + warming * material.entropic(theta)
+            potential = open_circuit(material.ocp(theta), material.entropic(theta), warming)
             potentials[particles.is_positive] = float(potential)
         self.view(state, "salt")[:] = 1
         self.view(state, "phi_e")[:] = -potentials[False]
@@ -104,7 +109,7 @@ class CellSystem:
 
     def observe(self, state: Array) -> None:
         """Bring the reported quantities up to date with the fields."""
-        self._library.observe(self._address, address_of(state))
+        self.library.function("observe")(self._cell, self._address(state))
 
     def solve_stage(
         self,
@@ -117,13 +122,13 @@ class CellSystem:
         iterations: int,
     ) -> bool:
         """Solve  y = history + weight dy/dt  under that load, in place; false if Newton fails."""
-        self._data.control, self._data.setpoint = control, setpoint
-        past, now = address_of(history), address_of(state)
-        return bool(self._solve_stage(self._address, weight, past, now, tolerance, iterations))
+        self._cell.control, self._cell.setpoint = control, setpoint
+        past, now = self._address(history), self._address(state)
+        return bool(self._solve_stage(self._cell, weight, past, now, tolerance, iterations))
 
     def hold_at(self, temperature: float) -> None:
         """Of an isothermal cell, in the stages that follow."""
-        self._data.ambient = temperature
+        self._cell.numbers.ambient = temperature
 
     @property
     def resting_temperature(self) -> float:
@@ -133,8 +138,8 @@ class CellSystem:
     @property
     def resistance(self) -> float:
         """−dV/dI of the last stage solved, under any control. Not of a section."""
-        row, held = self._data.unknowns - 2, self._data.held["skyline"].held
-        return float(held["values"][2 * (held["offset"][row] + row)])
+        row, skyline = self._cell.unknowns - 2, self._cell.skyline
+        return float(skyline.values[2 * (skyline.offset[row] + row)])
 
     def greatest(self, value: float) -> float:
         """Collective: of the ranks that share the cell."""
@@ -148,7 +153,7 @@ class CellSystem:
     @property
     def source(self) -> Array:
         """Added to the right-hand side of each unknown's equation, for manufactured solutions."""
-        return np.asarray(self._data.held["source"])
+        return np.asarray(self._data.source)
 
     def lithium(self, state: Array) -> dict[str, float]:
         """Moles in each place. A foil's count from the start."""
@@ -182,30 +187,35 @@ class CellSystem:
         low, high = np.sum([p.whole_share * np.array(p.material.window) for p in positive], axis=0)
         return np.asarray((high - positive_lithiation) / (high - low))
 
-    def _material(self, particles: Particles) -> Any:
+    def _material(self, particles: Particles) -> Structure:
         material, sphere = particles.material, particles.sphere
         shells, points = particles.shape
         by_shell = ("potential", "diffusivity", "outflow", "free", "response")
         potentials = material.ocp(np.linspace(*material.window, 21))
-        return kernel.STRUCTURES["Material"](
+        numbers = self._structure(
+            "MaterialNumbers",
+            sign=1 if particles.is_positive else -1,
+            radius=material.radius,
+            max_concentration=material.max_concentration,
+            rate_constant=material.rate_constant,
+            rate_energy=material.rate_energy,
+            diffusion_energy=material.diffusion_energy,
+            ocp=kernel.curve(self.library, material.ocp_table, 1),
+            entropic=kernel.curve(self.library, material.entropic_table, 1),
+        )
+        return self._structure(
+            "Material",
             points=points,
             shells=shells,
             bandwidth=sphere.degree,
             theta_at=self.at[f"theta_{particles.name}"],
             flux_at=self.at[f"flux_{particles.name}"],
             is_linear=is_constant(material.diffusivity),
-            is_positive=particles.is_positive,
-            radius=material.radius,
-            max_concentration=material.max_concentration,
-            rate_constant=material.rate_constant,
-            rate_energy=material.rate_energy,
-            diffusion_energy=material.diffusion_energy,
+            numbers=numbers,
             lowest_ocp=float(potentials.min()),
             highest_ocp=float(potentials.max()),
             whole_share=particles.whole_share,
-            ocp=kernel.curve(material.ocp_table, 1),
-            entropic=kernel.curve(material.entropic_table, 1),
-            kirchhoff=kernel.curve(material.kirchhoff_table, 1),
+            kirchhoff=kernel.curve(self.library, material.kirchhoff_table, 1),
             node=particles.nodes,
             area=material.specific_area * particles.volumes,
             share=particles.shares,
@@ -217,20 +227,12 @@ class CellSystem:
             **{name: np.zeros(points) for name in ("by_drop", "by_salt", "sensitivity")},
         )
 
-    def _kernel_data(self) -> Any:
+    def _kernel_data(self) -> Structure:
         grid, elements, electrolyte = self.grid, self.grid.elements, self.cell.electrolyte
         unknowns = grid.unknown_count
         foil = np.flatnonzero((grid.negative_terminal > 0) & (self.cell.negative is None))
-        return kernel.STRUCTURES["Cell"](
-            nodes=len(grid.order),
-            cells=len(elements.weights),
-            cell_nodes=elements.weights.shape[1],
-            materials=len(self._materials),
-            foil_nodes=len(foil),
-            face_nodes=len(grid.anode_face),
-            **{f"{name}_at": self.at[name] for name in (*NODAL, *SOLVED_SCALARS)},
-            observed_at=self.at[kernel.OBSERVED[0]],
-            unknowns=unknowns,
+        numbers = self._structure(
+            "CellNumbers",
             initial_salt=electrolyte.initial_concentration,
             transference=electrolyte.transference,
             diffusion_energy=electrolyte.diffusion_energy,
@@ -240,9 +242,22 @@ class CellSystem:
             cooling=self.conditions.cooling,
             ambient=self.conditions.ambient_temperature,
             foil_exchange=self.cell.foil_exchange_current,
+            diffusivity=kernel.curve(self.library, electrolyte.diffusivity_table, 5000),
+            conductivity=kernel.curve(self.library, electrolyte.conductivity_table, 5000),
+        )
+        return self._structure(
+            "Cell",
+            nodes=len(grid.order),
+            cells=len(elements.weights),
+            cell_nodes=elements.weights.shape[1],
+            materials=len(self._materials),
+            foil_nodes=len(foil),
+            face_nodes=len(grid.anode_face),
+            **{f"{name}_at": self.at[name] for name in (*NODAL, *SOLVED_SCALARS)},
+            observed_at=self.at[OBSERVED[0]],
+            unknowns=unknowns,
+            numbers=numbers,
             whole_foil_area=grid.total(float(grid.negative_terminal.sum())),
-            diffusivity=kernel.curve(electrolyte.diffusivity_table, 5000),
-            conductivity=kernel.curve(electrolyte.conductivity_table, 5000),
             cell_node=elements.cell_nodes,
             unknown=grid.unknowns,
             stiffness=grid.stiffness,
@@ -253,10 +268,10 @@ class CellSystem:
             foil_node=foil,
             face_node=grid.anode_face,
             foil_area=grid.negative_terminal[foil],
-            material=(kernel.STRUCTURES["Material"] * len(self._materials))(*self._materials),
+            material=self._materials,
             update=np.zeros(unknowns),
-            properties=np.zeros((len(grid.order), 4)),
-            totals=np.zeros(len(kernel.OBSERVED) + len(self._materials)),
+            transport=self.library.ffi.new("transport_result[]", len(grid.order)),
+            totals=np.zeros(len(OBSERVED) + len(self._materials)),
             **self._algebra_data(),
         )
 
@@ -264,7 +279,8 @@ class CellSystem:
         first = self.grid.first_columns
         rows = np.arange(len(first))
         ends = np.cumsum(rows - first + 1)
-        skyline = kernel.STRUCTURES["Skyline"](
+        skyline = self._structure(
+            "Skyline",
             size=len(rows),
             entries=2 * int(ends[-1]),
             first=first,
@@ -274,7 +290,11 @@ class CellSystem:
         voltage_at = self.at["phi_s"] + int(np.argmax(self.grid.positive_terminal))
         return {"skyline": skyline, "voltage_at": voltage_at, "is_leader": True}
 
-
-def address_of(state: Array) -> int:
-    # Several times quicker than `state.ctypes`, and it refuses an array with gaps.
-    return ctypes.addressof(ctypes.c_char.from_buffer(state.data))
+    def _structure(self, name: str, **members: Any) -> Structure:
+        """An array is copied if it has gaps, or integers of another size."""
+        for key, value in members.items():
+            if isinstance(value, np.ndarray):
+                members[key] = np.ascontiguousarray(
+                    value, np.int64 if value.dtype.kind == "i" else None
+                )
+        return self.library.structure(name, **members)

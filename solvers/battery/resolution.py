@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joulefem.base.constants import FARADAY, GAS_CONSTANT
 from joulefem.base.tables import Array
 from joulefem.geometries.battery import stack as geometry
 from joulefem.solvers.battery.case.charging import greatest_current
@@ -13,7 +14,8 @@ from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.discretisation import particle_names
 from joulefem.solvers.battery.operation.protocol import Step
 from joulefem.solvers.battery.operation.records import Record
-from joulefem.solvers.battery.parameters.cell import FARADAY, GAS_CONSTANT, Layer, Material
+from joulefem.solvers.battery.parameters.cell import Layer, Material
+from joulefem.solvers.battery.physics.equations import arrhenius_factor
 
 DEGREE = 3
 RADIAL_DEGREE = 4
@@ -98,6 +100,10 @@ def _coldest(case: Case) -> float:
     return min(case.conditions.initial_temperature, case.conditions.ambient_temperature)
 
 
+def _arrhenius_factor(case: Case, energy: float) -> float:
+    return float(arrhenius_factor(energy, _coldest(case), case.cell.reference_temperature))
+
+
 def _current_densities(case: Case, averaged_over: float = 1e-9) -> Array:
     """Estimates of the protocol's loads, in no order. They only size the mesh."""
     cell, pack, currents = case.cell, case.pack, [1e-3 * case.cell.one_c]
@@ -154,8 +160,8 @@ def _peak_current_density(case: Case) -> float:
 
 def _salt_diffusivity(case: Case, layer: Layer) -> float:
     electrolyte = case.cell.electrolyte
-    warmth = case.cell.arrhenius(electrolyte.diffusion_energy, _coldest(case))
-    bulk = warmth * float(electrolyte.diffusivity(electrolyte.initial_concentration))
+    slowing = _arrhenius_factor(case, electrolyte.diffusion_energy)
+    bulk = slowing * float(electrolyte.diffusivity(electrolyte.initial_concentration))
     return layer.transport_efficiency * bulk
 
 
@@ -181,7 +187,7 @@ def _steepness(case: Case, layer: Layer) -> float:
     """The fall across a layer, at the peak current, of c/c0 or of the potential over 2RT/F."""
     electrolyte, cold = case.cell.electrolyte, _coldest(case)
     kappa = layer.transport_efficiency * electrolyte.conductivity(electrolyte.initial_concentration)
-    kappa *= case.cell.arrhenius(electrolyte.conduction_energy, cold)
+    kappa *= _arrhenius_factor(case, electrolyte.conduction_energy)
     resistance = layer.thickness / 2 * (1 / kappa + 1 / (layer.conductivity or math.inf))
     ohmic = float(resistance) * FARADAY / (2 * GAS_CONSTANT * cold)
     return _peak_current_density(case) * max(ohmic, _salt_resistance(case, layer))
@@ -193,7 +199,7 @@ def _skin_depths(
     """In radii: a few times as far as lithium diffuses in a second, and the depth over which the
     peak load changes θ by a tenth."""
     layer = case.cell.layers[region]
-    diffusivity *= case.cell.arrhenius(material.diffusion_energy, _coldest(case))
+    diffusivity *= _arrhenius_factor(case, material.diffusion_energy)
     surface = layer.thickness * sum(m.specific_area for m in layer.materials)
     flux = _peak_current_density(case) / surface / (FARADAY * material.max_concentration)
     return 4 * math.sqrt(diffusivity) / material.radius, 0.1 * diffusivity / flux / material.radius

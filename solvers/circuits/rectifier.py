@@ -18,11 +18,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from joulefem.base.constants import VOLTS_PER_KELVIN
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
 from joulefem.solvers.magnetics.transducer.circuit import Cycle, Generator, period_angles
 
-_VOLTS_PER_KELVIN = 1.380649e-23 / 1.602176634e-19
 _COARSEST, _COARSEST_ACCEPTED, _FINEST = 30, 480, 122880
 _TOLERANCE = 2e-4
 
@@ -38,7 +38,7 @@ class Bridge:
 
     @property
     def thermal_voltage(self) -> float:
-        return self.ideality * _VOLTS_PER_KELVIN * self.temperature
+        return self.ideality * VOLTS_PER_KELVIN * self.temperature
 
     def diodes(self, junction: Array) -> tuple[Array, Array]:
         """Shockley's current, and the voltage across junction and series resistance."""

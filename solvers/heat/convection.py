@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joulefem.base.constants import GRAVITY
+
 AIR_SPECIFIC_HEAT = 1006.0  # J/(kg K)
-_GRAVITY = 9.80665  # m/s²
 
 # Water at 1 bar, after IAPWS: K, conductivity, kinematic viscosity, Prandtl number, expansion
 _WATER = np.array(
@@ -85,7 +86,7 @@ def forced_in_gap(fluid: Fluid, speed: float, gap: float, length: float) -> floa
 
 
 def rayleigh_per_kelvin(fluid: Fluid, length: float) -> float:
-    return _GRAVITY * fluid.expansion * length**3 * fluid.prandtl / fluid.kinematic_viscosity**2
+    return GRAVITY * fluid.expansion * length**3 * fluid.prandtl / fluid.kinematic_viscosity**2
 
 
 def buoyant_on_plate(fluid: Fluid, length: float) -> float:

@@ -4,7 +4,7 @@ from typing import Any
 
 from ufl import dot, grad
 
-from joulefem.solvers.heat.parameters import STEFAN_BOLTZMANN
+from joulefem.base.constants import STEFAN_BOLTZMANN
 
 Expr = Any  # UFL's operators carry no types
 

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m² K⁴)
-
 
 @dataclass(frozen=True)
 class Wound:

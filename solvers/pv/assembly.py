@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from joulefem.base.constants import CHARGE
 from joulefem.base.tables import Array
 from joulefem.fem.codegen.kernels import PointKernel
 from joulefem.fem.native.library import Library, native
 from joulefem.solvers.pv import terms
 from joulefem.solvers.pv.discretisation import Grid, Indices
-from joulefem.solvers.pv.physics.materials import CHARGE, Lattice
+from joulefem.solvers.pv.physics.materials import Lattice
 from joulefem.solvers.pv.physics.recombination import RECOMBINATION
 from joulefem.solvers.pv.stack import Stack
 

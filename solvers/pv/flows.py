@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joulefem.base.constants import CHARGE
 from joulefem.base.tables import Array
 from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI, Contact, System
 from joulefem.solvers.pv.junction import Junction, State
-from joulefem.solvers.pv.physics.materials import CHARGE
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
+from joulefem.base.constants import CHARGE
 from joulefem.geometries.pv.junction import Comb, Slab
-from joulefem.solvers.pv.physics.materials import CHARGE, Lattice, Material
+from joulefem.solvers.pv.physics.materials import Lattice, Material
 
 _ULTRAVIOLET_DEPTH = 5e-9  # m; about the shortest absorption length in any of the materials
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from joulefem.base.constants import PHOTON_ENERGY
 from joulefem.base.errors import SolverError
 from joulefem.base.schema import Files
 from joulefem.solvers.pv.curve import trace_dark, trace_lit
 from joulefem.solvers.pv.optics.light import built_in_absorption, standard_spectrum
-from joulefem.solvers.pv.physics.materials import MATERIALS, PHOTON_ENERGY
+from joulefem.solvers.pv.physics.materials import MATERIALS
 from joulefem.solvers.pv.spline import crossing
 from joulefem.verification.pv.checks import FINGERS, solved
 

@@ -6,6 +6,7 @@ import pytest
 import ufl
 from dolfinx import fem, mesh
 
+from joulefem.base.constants import CHARGE
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.codegen.primitives import expm1
 from joulefem.solvers.pv.assembly import ELECTRON
@@ -13,7 +14,6 @@ from joulefem.solvers.pv.discretisation import AT_VERTICES
 from joulefem.solvers.pv.junction import Drive
 from joulefem.solvers.pv.physics import recombination
 from joulefem.solvers.pv.physics.drift_diffusion import Bands, bernoulli, carriers
-from joulefem.solvers.pv.physics.materials import CHARGE
 from joulefem.solvers.pv.stack import Stack
 from joulefem.verification.pv.checks import FINGERS
 

@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from joulefem.base.constants import PHOTON_ENERGY
 from joulefem.base.errors import InputError
 from joulefem.base.schema import Files
 from joulefem.base.validation import validate
 from joulefem.solvers.pv.case.keys import Case
 from joulefem.solvers.pv.optics.light import Spectral, Sunlight, standard_spectrum
-from joulefem.solvers.pv.physics.materials import MATERIALS, PHOTON_ENERGY
+from joulefem.solvers.pv.physics.materials import MATERIALS
 from joulefem.verification.pv.checks import solved
 
 

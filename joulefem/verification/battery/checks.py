@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from joulefem.base.checks import Check, Measurement
+from joulefem.base.constants import FARADAY, GAS_CONSTANT
 from joulefem.base.job import scratch_job
 from joulefem.base.tables import Array
 from joulefem.fem.mesh import read_mesh
@@ -18,9 +19,10 @@ from joulefem.solvers.battery.cell import CellSystem, Control
 from joulefem.solvers.battery.discretisation import discretise, particle_names
 from joulefem.solvers.battery.operation.step_runner import Leg, StepRunner
 from joulefem.solvers.battery.operation.step_totals import totals_of_leg
-from joulefem.solvers.battery.parameters.cell import FARADAY, GAS_CONSTANT, Cell
+from joulefem.solvers.battery.parameters.cell import Cell
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.solve import build_mesh, prepare
+from joulefem.verification.battery.generated import generated_laws
 from joulefem.verification.battery.manufactured import manufactured_errors
 from joulefem.verification.battery.pack import CHECKS as PACK_CHECKS
 from joulefem.verification.battery.runs import CHECKS as RUN_CHECKS
@@ -209,6 +211,7 @@ def lithium_and_energy() -> Iterator[Measurement]:
 
 
 CHECKS = [
+    Check("generated laws against DOLFINx", generated_laws),
     Check("diffusion in a sphere", diffusion_in_a_sphere),
     Check("resistance of porous electrodes", porous_electrode_resistance),
     Check("manufactured solution: order in space", order_in_space),

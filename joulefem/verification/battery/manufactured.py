@@ -1,6 +1,7 @@
 """A manufactured solution of one implicit stage, solved by the production kernel.
 
 Three layers of one thickness carry cosines that are level at every interface. The sources come
+from joulefem.base.constants import FARADAY, GAS_CONSTANT
 from the strong form, written out here apart from the weak one and differentiated by a complex step.
 """
 
@@ -18,15 +19,7 @@ from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.battery import stack as geometry
 from joulefem.solvers.battery.cell import CellSystem, Control
 from joulefem.solvers.battery.discretisation import discretise
-from joulefem.solvers.battery.parameters.cell import (
-    FARADAY,
-    GAS_CONSTANT,
-    Cell,
-    Conditions,
-    Electrolyte,
-    Layer,
-    Material,
-)
+from joulefem.solvers.battery.parameters.cell import Cell, Conditions, Electrolyte, Layer, Material
 from joulefem.solvers.battery.parameters.formulas import parse_formula
 from joulefem.solvers.battery.physics.equations import TRACE
 

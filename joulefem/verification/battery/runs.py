@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from joulefem.base.checks import Check, Measurement
+from joulefem.base.constants import FARADAY, GAS_CONSTANT
 from joulefem.solvers.battery.operation.charger import APPROACH_S, SURCHARGE_V
-from joulefem.solvers.battery.parameters.cell import FARADAY, GAS_CONSTANT
 from joulefem.verification.battery.small_cases import COARSE, run_trial
 
 _WARMING = {"model": "lumped", "heat_transfer_coefficient": "10 W/m^2/K"}

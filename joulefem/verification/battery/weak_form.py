@@ -9,12 +9,12 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from joulefem.base.constants import FARADAY
 from joulefem.base.tables import Array
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.geometries.battery.stack import NEGATIVE_TERMINAL
 from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.discretisation import Particles
-from joulefem.solvers.battery.parameters.cell import FARADAY
 from joulefem.solvers.battery.physics import equations as eq
 
 
@@ -65,7 +65,7 @@ class WeakForm:
         salt = ionic = solid = heat = 0
         for region, layer in self._system.grid.layers.items():
             dx, transfer = elements.dx(region), self._transfer(region)
-            flux = eq.salt_flux(u, eq.carriers(u, c0), diffusivity, layer)
+            flux = eq.salt_flux(u, eq.carriers(ufl.exp(u), c0), diffusivity, layer)
             i_e = eq.ionic_current(phi_e, u, kappa, t_plus, T, layer)
             salt += eq.salt_residual(dc_dt, flux, transfer, t_plus, v, layer, dx)
             ionic += eq.charge_residual(i_e, transfer, v, dx)
@@ -92,7 +92,7 @@ class WeakForm:
                 material.rate_constant * self._warmth(material.rate_energy)
             )
             eta, theta = self._phi_s - self._phi_e - ocp, self._function(surface)
-            j = eq.butler_volmer(eta, theta, self._u, rate_constant, self._T)
+            j = eq.butler_volmer(eta, theta, ufl.exp(self._u), self._u, rate_constant, self._T)
             transfer += material.specific_area * j
         return transfer
 
@@ -112,7 +112,9 @@ class WeakForm:
         return np.ravel(residual * material.charge_density * particles.volumes)
 
     def _warmth(self, energy: float) -> float:
-        return self._system.cell.arrhenius(energy, self._temperature)
+        return float(
+            eq.arrhenius_factor(energy, self._temperature, self._system.cell.reference_temperature)
+        )
 
     def _constant(self, value: float) -> Any:
         return fem.Constant(self._system.grid.elements.domain.mesh, np.float64(value))

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from joulefem.base.checks import Check, Measurement
+from joulefem.base.constants import STEFAN_BOLTZMANN
 from joulefem.base.job import scratch_job
 from joulefem.base.tables import Array
 from joulefem.fem.mesh import Domain, read_mesh
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.tensor import Axis, mesh_blocks
 from joulefem.solvers.heat.conduction import Conduction
-from joulefem.solvers.heat.parameters import STEFAN_BOLTZMANN, Cooling, Solid
+from joulefem.solvers.heat.parameters import Cooling, Solid
 
 
 def wall(axes: Sequence[Axis]) -> Domain:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from joulefem.base.checks import Check, Measurement, relative
+from joulefem.base.constants import CHARGE, VACUUM_PERMITTIVITY, VOLTS_PER_KELVIN
 from joulefem.base.errors import SolverError
 from joulefem.base.job import scratch_job
 from joulefem.base.schema import Files
 from joulefem.base.solution import Solution
 from joulefem.base.validation import validate
 from joulefem.solvers.pv.case.keys import Case
-from joulefem.solvers.pv.physics.materials import BOLTZMANN, CHARGE, VACUUM_PERMITTIVITY
 from joulefem.solvers.pv.solve import build_mesh, solve
 from joulefem.verification.heat import checks as heat
 from joulefem.verification.laws import against_dolfinx
@@ -37,7 +37,7 @@ FINGERS = {"pitch": "2 mm", "width": "0.1 mm", "surface_recombination_velocity":
 
 # A diode that recombines only radiatively, and so is ideal: 20 µm of n on 60 µm of p, at 300 K
 _DONORS, _ACCEPTORS, _RADIATIVE = 2e23, 5e22, 1e-16
-_VT = BOLTZMANN * 300
+_VT = VOLTS_PER_KELVIN * 300
 _NI = math.sqrt(2.86e25 * 3.1e25) * math.exp(-1.12 / (2 * _VT))
 _SCREENING = 11.7 * VACUUM_PERMITTIVITY * _VT / CHARGE
 _BARRIER = math.log(_DONORS * _ACCEPTORS / _NI**2)

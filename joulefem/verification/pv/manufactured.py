@@ -11,6 +11,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from joulefem.base.constants import CHARGE
 from joulefem.base.errors import SolverError
 from joulefem.base.job import scratch_job
 from joulefem.base.tables import Array
@@ -21,7 +22,7 @@ from joulefem.geometries.tensor import Block, mesh_blocks
 from joulefem.solvers.pv.assembly import Factors, System
 from joulefem.solvers.pv.discretisation import Grid
 from joulefem.solvers.pv.junction import Drive, iterate
-from joulefem.solvers.pv.physics.materials import CHARGE, MATERIALS
+from joulefem.solvers.pv.physics.materials import MATERIALS
 from joulefem.solvers.pv.stack import Layer, Stack
 
 # A square micrometre of germanium, in which every term of every equation is of like size

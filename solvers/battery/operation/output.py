@@ -13,7 +13,7 @@ from joulefem.base.tables import Array, format_rows
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.operation.step_runner import Leg
-from joulefem.solvers.battery.operation.step_totals import HEATS, LOSSES
+from joulefem.solvers.battery.terms import HEATS, LOSSES
 
 _MAIN = {
     "current_A": "current",

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from joulefem.base.constants import FARADAY
 from joulefem.base.errors import InputError, Stopped
 from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution, Value
@@ -25,7 +26,6 @@ from joulefem.solvers.battery.operation.output import (
 from joulefem.solvers.battery.operation.protocol import Step
 from joulefem.solvers.battery.operation.step_runner import Leg, StepRunner
 from joulefem.solvers.battery.operation.step_totals import Totals, combine, integrate, totals_of_leg
-from joulefem.solvers.battery.parameters.cell import FARADAY
 
 _CHECKPOINT_EVERY_S, _LONG_SAVE_S = 5.0, 0.2
 """A checkpoint that takes longer to write comes as much less often."""

@@ -9,9 +9,7 @@ from joulefem.base.tables import Array
 from joulefem.fem.stepping.tr_bdf2 import MIDDLE, WEIGHTS
 from joulefem.solvers.battery.cell import Control
 from joulefem.solvers.battery.operation.step_runner import Leg
-
-LOSSES = ("kinetic_loss", "electrolyte_loss", "solid_diffusion_loss", "ohmic_loss")
-HEATS = ("reaction_heat", "ohmic_heat", "reversible_heat", "mixing_heat")
+from joulefem.solvers.battery.terms import HEATS, LOSSES
 
 Totals = dict[str, float]
 """By column of steps.csv. Two legs' tallies add up, except where a name starts with min or max."""

@@ -6,12 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from joulefem.base.constants import FARADAY
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.parameters.formulas import Curve
 from joulefem.solvers.battery.parameters.tables import Piecewise, potential_table, transport_table
-
-FARADAY = 96485.33212
-GAS_CONSTANT = 8.314462618
 
 
 @dataclass(frozen=True)
@@ -124,10 +122,6 @@ class Cell:
     @property
     def one_c(self) -> float:
         return self.nominal_capacity / 3600
-
-    def arrhenius(self, energy: float, temperature: float) -> float:
-        exponent = energy / GAS_CONSTANT * (1 / self.reference_temperature - 1 / temperature)
-        return float(np.exp(exponent))
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,16 @@
 """The Doyle-Fuller-Newman model as weak forms, for a mesh of any dimension.
 
-These define the model. The C kernel is a fast path for them, and `weak_form.py` checks that its
-solutions make them vanish. The salt's unknown is u = ln(c/c0), so that c is positive by
-construction. `transfer` is the current that passes from the solid into the electrolyte, Σ a j.
+The salt's unknown is u = ln(c/c0), so that c is positive by construction.
+`transfer` is the current that passes from the solid into the electrolyte, Σ a j.
 """
 
 from typing import Any
 
-from ufl import dot, exp, grad, ln, max_value, sinh
+from ufl import dot, exp, grad, max_value, min_value, sinh, sqrt
 
-from joulefem.solvers.battery.parameters.cell import FARADAY, GAS_CONSTANT, Layer
+from joulefem.base.constants import FARADAY, GAS_CONSTANT
+from joulefem.fem.codegen.primitives import softplus
+from joulefem.solvers.battery.parameters.cell import Layer
 
 type Expr = Any
 type Form = Any
@@ -28,9 +29,25 @@ def thermal_voltage(T: Expr) -> Expr:
     return GAS_CONSTANT * T / FARADAY
 
 
-def carriers(u: Expr, c0: float) -> Expr:
-    """The concentration at which the electrolyte's transport coefficients are taken."""
-    return c0 * (exp(u) + TRACE)
+def arrhenius_factor(energy: Expr, T: Expr, reference: Expr) -> Expr:
+    return exp(energy / GAS_CONSTANT * (1 / reference - 1 / T))
+
+
+def open_circuit(ocp: Expr, entropic: Expr, above_reference: Expr) -> Expr:
+    return ocp + above_reference * entropic
+
+
+def carriers(salt: Expr, c0: Expr) -> Expr:
+    """From c/c0, the concentration at which the electrolyte's transport coefficients are taken."""
+    return c0 * (salt + TRACE)
+
+
+def diffusion_potential(u: Expr, t_plus: Expr, T: Expr) -> Expr:
+    return 2 * (1 - t_plus) * thermal_voltage(T) * u
+
+
+def salt_source(transfer: Expr, t_plus: Expr) -> Expr:
+    return (1 - t_plus) / FARADAY * transfer
 
 
 def salt_flux(u: Expr, c: Expr, diffusivity: Expr, layer: Layer) -> Expr:
@@ -40,8 +57,7 @@ def salt_flux(u: Expr, c: Expr, diffusivity: Expr, layer: Layer) -> Expr:
 
 def ionic_current(phi_e: Expr, u: Expr, kappa: Expr, t_plus: float, T: Expr, layer: Layer) -> Expr:
     """i_e = −B κ (∇φ_e − 2 (1 − t+) (RT/F) ∇ln c)."""
-    diffusion_potential = 2 * (1 - t_plus) * thermal_voltage(T) * u
-    return -layer.transport_efficiency * kappa * grad(phi_e - diffusion_potential)
+    return -layer.transport_efficiency * kappa * grad(phi_e - diffusion_potential(u, t_plus, T))
 
 
 def solid_current(phi_s: Expr, layer: Layer) -> Expr:
@@ -54,7 +70,7 @@ def salt_residual(
     """Weak form of  ε ∂c/∂t + ∇·flux = (1 − t+) transfer / F;  no salt crosses a collector."""
     storage = layer.porosity * dc_dt * v * dx
     diffusion = -dot(flux, grad(v)) * dx
-    return storage + diffusion - (1 - t_plus) / FARADAY * transfer * v * dx
+    return storage + diffusion - salt_source(transfer, t_plus) * v * dx
 
 
 def charge_residual(current: Expr, source: Expr, v: Expr, dx: Measure) -> Form:
@@ -66,7 +82,9 @@ def charge_residual(current: Expr, source: Expr, v: Expr, dx: Measure) -> Form:
     return -dot(current, grad(v)) * dx - source * v * dx
 
 
-def butler_volmer(eta: Expr, theta: Expr, u: Expr, rate_constant: Expr, T: Expr) -> Expr:
+def butler_volmer(
+    eta: Expr, theta: Expr, salt: Expr, u: Expr, rate_constant: Expr, T: Expr
+) -> Expr:
     """j = 2 F k √((c/c0) θ (1 − θ)) sinh(F η / 2RT),  with θ at the particle's surface.
 
     Within a few `ROUNDING` of an end the roots are rounded, and a barrier takes their place in
@@ -74,21 +92,29 @@ def butler_volmer(eta: Expr, theta: Expr, u: Expr, rate_constant: Expr, T: Expr)
     any cut-off, and a full particle can still give lithium back. A like barrier bounds u under
     a short circuit, where it would fall by a hundred across one element.
     """
-    roots = ((theta**2 + ROUNDING**2) * ((1 - theta) ** 2 + ROUNDING**2)) ** 0.25
-    barriers = _barrier(1 - theta, ROUNDING) - _barrier(theta, ROUNDING)
-    barriers += _barrier(u - SPENT_SALT, SPENT_WIDTH)
-    x = eta / (2 * thermal_voltage(T)) + barriers
-    return 2 * FARADAY * rate_constant * exp(u / 2) * roots * sinh(x)
+    exchange = FARADAY * rate_constant * sqrt(salt * occupancy(theta))
+    return 2 * exchange * sinh(_bounded(reaction_drive(eta, theta, u, T)))
 
 
-def _barrier(y: Expr, width: float) -> Expr:
-    """ln(1 + exp(−y / width)), without overflow."""
-    return max_value(-y, 0) / width + ln(1 + exp(-abs(y) / width))
+def occupancy(theta: Expr) -> Expr:
+    """θ (1 − θ), rounded at both ends."""
+    return sqrt((theta**2 + ROUNDING**2) * ((1 - theta) ** 2 + ROUNDING**2))
+
+
+def reaction_drive(eta: Expr, theta: Expr, u: Expr, T: Expr) -> Expr:
+    """F η / 2RT, and the barriers."""
+    barriers = softplus((theta - 1) / ROUNDING) - softplus(-theta / ROUNDING)
+    return eta / (2 * thermal_voltage(T)) + barriers + softplus((SPENT_SALT - u) / SPENT_WIDTH)
+
+
+def _bounded(exponent: Expr) -> Expr:
+    """So that a wild iterate does not overflow."""
+    return max_value(min_value(exponent, 200), -200)
 
 
 def foil_current(phi_e: Expr, u: Expr, exchange_current: float, T: Expr) -> Expr:
     """What a lithium foil at 0 V passes into the electrolyte: 2 i0 √(c/c0) sinh(−F φ_e / 2RT)."""
-    return 2 * exchange_current * exp(u / 2) * sinh(-phi_e / (2 * thermal_voltage(T)))
+    return 2 * exchange_current * exp(u / 2) * sinh(_bounded(-phi_e / (2 * thermal_voltage(T))))
 
 
 def particle_storage(dtheta_dt: Expr, v: Expr, r: Expr, dr: Measure) -> Form:
@@ -97,6 +123,16 @@ def particle_storage(dtheta_dt: Expr, v: Expr, r: Expr, dr: Measure) -> Form:
     W = ∫ D_s dθ, and the surface adds  3 j v(1) / (F c_max R).  The weight 3r² integrates to 1.
     """
     return 3 * r**2 * dtheta_dt * v * dr
+
+
+def particle_drain(j: Expr, max_concentration: Expr, radius: Expr) -> Expr:
+    """How fast the reaction lowers a particle's mean θ."""
+    return 3 * j / (FARADAY * max_concentration * radius)
+
+
+def lumped_warming(heat: Expr, above_ambient: Expr, cooling: Expr, heat_capacity: Expr) -> Expr:
+    """dT/dt."""
+    return (heat - cooling * above_ambient) / heat_capacity
 
 
 def particle_diffusion(W: Expr, v: Expr, r: Expr, dr: Measure) -> Form:

@@ -12,12 +12,13 @@ from mpi4py import MPI
 
 from joulefem.base.tables import Array
 from joulefem.solvers.battery import kernel
-from joulefem.solvers.battery.cell import GREATEST, LEAST, CellSystem, Control, address_of
+from joulefem.solvers.battery.cell import GREATEST, LEAST, CellSystem, Control
 from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.parameters.cell import Conditions
 from joulefem.solvers.battery.section.linear import SparseSolver
+from joulefem.solvers.battery.terms import OBSERVED
 
-_LEAST, _GREATEST = ([kernel.OBSERVED.index(n) for n in names] for names in (LEAST, GREATEST))
+_LEAST, _GREATEST = ([OBSERVED.index(n) for n in names] for names in (LEAST, GREATEST))
 _ROUNDING = 1e-12
 _TERMS_A_REACTION, _TERMS_A_PAIR, _TERMS_OF_THE_LOAD = 9, 4, 3
 
@@ -36,13 +37,13 @@ class SectionSystem(CellSystem):
             getattr(self, f"_{task}_for_kernel") for task in kernel.TASKS
         ]
         super().__init__(grid, conditions)
-        self._update, self._totals = (self._data.held[name] for name in ("update", "totals"))
-        state, terms = self.initial_state(), self._data.terms
-        self._library.assemble(self._address, 1.0, address_of(state), address_of(state), 1.0)
-        listed = self._data.held["terms"].held.pop("places")[: terms.count]
-        self._solver = SparseSolver(grid, listed)
+        self._update, self._totals = self._data.update, self._data.totals
+        state, terms = self._address(self.initial_state()), self._cell.terms
+        self.library.function("assemble")(self._cell, 1.0, state, state, 1.0)
+        self._solver = SparseSolver(grid, self._places[: terms.count])
         self._values = np.zeros(terms.count)
-        terms.is_listing, terms.places, terms.values = False, None, self._values.ctypes.data
+        terms.is_listing, terms.values = False, self._address(self._values)
+        del self._places
 
     def greatest(self, value: float) -> float:
         return value if self.comm.size == 1 else float(self.comm.allreduce(value, MPI.MAX))
@@ -82,11 +83,15 @@ class SectionSystem(CellSystem):
         cells, nodes = grid.elements.weights.shape
         reactions = len(grid.order) + sum(len(particles.nodes) for particles in grid.particles)
         most = _TERMS_A_PAIR * cells * nodes**2 + _TERMS_A_REACTION * reactions
-        places = np.zeros((most + len(grid.order) + _TERMS_OF_THE_LOAD, 2), dtype=np.int64)
+        self._places = np.zeros((most + len(grid.order) + _TERMS_OF_THE_LOAD, 2), dtype=np.int64)
         return {
-            "terms": kernel.STRUCTURES["Terms"](is_listing=True, places=places),
+            "terms": self._structure(
+                "Terms",
+                is_listing=True,
+                places=self.library.ffi.cast("long *", self._places.ctypes.data),
+            ),
             "is_coupled": _couplings(grid.stiffness),
-            "helper": kernel.Helper(self._help),
+            "helper": self.library.ffi.callback("Helper", self._help),
             "voltage_at": self.at["terminal"],
             "is_leader": self.comm.rank == 0,
         }

@@ -74,11 +74,11 @@ class SectionSnapshots:
             return np.asarray(np.einsum("cqdb,cb->cqd", grid.elements.gradients, field[nodes]))
 
         salt = electrolyte.initial_concentration * (system.view(state, "salt") + equations.TRACE)
-        kappa = electrolyte.conductivity_table(salt)[nodes] * system.cell.arrhenius(
-            electrolyte.conduction_energy, temperature
+        kappa = electrolyte.conductivity_table(salt)[nodes] * equations.arrhenius_factor(
+            electrolyte.conduction_energy, temperature, system.cell.reference_temperature
         )
         kappa *= grid.by_cell("transport_efficiency")[:, None]
-        diffusion = 2 * (1 - electrolyte.transference) * equations.thermal_voltage(temperature)
+        diffusion = equations.diffusion_potential(1, electrolyte.transference, temperature)
         driving = system.view(state, "phi_e") - diffusion * system.view(state, "log_salt")
         sigma = grid.by_cell("conductivity")[:, None, None]
         return {

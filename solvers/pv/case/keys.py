@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from joulefem.base import schema
+from joulefem.base.constants import PHOTON_ENERGY
 from joulefem.base.schema import (
     CaseTable,
     Faults,
@@ -24,7 +25,7 @@ from joulefem.solvers.pv.case.cell import Contact, Fingers, Layer, Properties
 from joulefem.solvers.pv.case.light import Generation, Light, Water
 from joulefem.solvers.pv.case.measurement import Measurement, read_measurement
 from joulefem.solvers.pv.case.thermal import Thermal
-from joulefem.solvers.pv.physics.materials import MATERIALS, PHOTON_ENERGY, Material, Mobility
+from joulefem.solvers.pv.physics.materials import MATERIALS, Material, Mobility
 
 _MOST_LAYERS = 100
 _MOST_HEATED_CELLS = 150

@@ -31,7 +31,6 @@ IRRADIANCE = Quantity(
     "direct(circumsolar)?|am15d|etr|extraterrestrial|am0|intensity|spectrum",
     "W/m^2/nm",
 )
-_EV_NM = 1239.841984
 _LIKELY_SUNS = (1e-3, 3e3)  # W/m², below and above which an assumed unit is in doubt
 
 
@@ -74,7 +73,7 @@ def read_spectrum(written: object, files: Files) -> Spectral:
 def _wavelengths(reading: Reading) -> tuple[Reading, Array]:
     """In nm. Light's wavelengths in m, um and nm lie far enough apart to tell a missing unit."""
     if ENERGY in reading:
-        return reading, _EV_NM / np.where(reading[ENERGY] > 0, reading[ENERGY], -1)
+        return reading, 1e9 * PHOTON_ENERGY / np.where(reading[ENERGY] > 0, reading[ENERGY], -1)
     column = reading.columns[WAVELENGTH]
     if column.is_unit_assumed and (shortest := column.values.min()) < 10:
         unit, size = ("m", 1e9) if column.values.max() < 1e-3 else ("um", 1e3)

@@ -6,10 +6,8 @@ Energies are in eV and all else is in SI units; the constants hold at 300 K.
 import math
 from dataclasses import dataclass
 
-CHARGE = 1.602176634e-19  # C
-BOLTZMANN = 1.380649e-23 / CHARGE  # eV/K
-VACUUM_PERMITTIVITY = 8.8541878188e-12  # F/m
-PHOTON_ENERGY = 6.62607015e-34 * 299792458 / CHARGE  # eV m: divide by the wavelength
+from joulefem.base.constants import VACUUM_PERMITTIVITY, VOLTS_PER_KELVIN
+
 REFERENCE_TEMPERATURE = 300.0  # K
 
 _CM2, _CM3, _CM6 = 1e-4, 1e-6, 1e-12
@@ -83,7 +81,7 @@ class Lattice:
 
     @property
     def thermal_voltage(self) -> float:
-        return BOLTZMANN * self.temperature
+        return VOLTS_PER_KELVIN * self.temperature
 
     @property
     def intrinsic_density(self) -> float:

@@ -1,5 +1,4 @@
-/* The particles and their reaction, eliminated point by point: `particle_storage`,
- * `particle_diffusion` and `butler_volmer` of equations.py. Nothing here depends on the mesh's
+/* The particles and their reaction, eliminated point by point. Nothing here depends on the mesh's
  * dimension. */
 
 static inline long band_start(const Material *m, long row) {
@@ -82,17 +81,14 @@ static void diffuse(Material *m, const double *theta) {
             subtract(m->outflow + a * n, -m->stiffness[band(m, a, b)], w + b * n, n);
 }
 
-static inline double diffusion_rate(const Cell *cell, const Material *m, double temperature) {
-    return arrhenius(cell, m->diffusion_energy, temperature) / (m->radius * m->radius);
-}
-
 /* Reduce each particle's stage equation to  theta = free + response j.
  * With a constant diffusivity that is exact, and one factorisation serves all points. */
 static void condense(const Cell *cell, Material *m, double weight, const double *history,
                      const double *state) {
     const long n = m->points, total = m->shells * n;
     const double *past = history + m->theta_at, *about = m->is_linear ? past : state + m->theta_at;
-    const double rate = weight * diffusion_rate(cell, m, state[cell->temperature_at]);
+    const particle_fixed k = particle_at(&cell->numbers, &m->numbers, state[cell->temperature_at]);
+    const double rate = weight * particle(&k).diffusion_rate, drain = weight * particle(&k).drain;
     diffuse(m, about);
     for (long i = 0; i < total; i++) m->free[i] = -rate * m->outflow[i];
     if (!m->is_linear)
@@ -102,7 +98,6 @@ static void condense(const Cell *cell, Material *m, double weight, const double 
                     m->free[a * n + i] -=
                         m->mass[band(m, a, b)] * (about[b * n + i] - past[b * n + i]);
 
-    const double drain = -3 * weight / (FARADAY * m->max_concentration * m->radius);
     for (long i = 0; i < total; i++) m->response[i] = i < total - n ? 0 : drain;
     if (m->is_linear) factorise_particles(m, rate, 1);
     else factorise_particles(m, rate, n);
@@ -111,65 +106,24 @@ static void condense(const Cell *cell, Material *m, double weight, const double 
     for (long i = 0; i < total; i++) m->free[i] += about[i];
 }
 
-static inline double open_circuit(const Material *m, double theta, double warming, double *slope) {
-    double potential = evaluate(&m->ocp, theta, slope), entropic_slope;
-    if (warming == 0) return potential;
-    potential += warming * evaluate(&m->entropic, theta, &entropic_slope);
-    *slope += warming * entropic_slope;
-    return potential;
-}
-
-typedef struct {
-    double exchange, drop; /* F k sqrt(c/c0), and phi_s - phi_e */
-    double per_volt, warming; /* F/2RT, and T - T_ref */
-    double spent, spent_steepness; /* the barrier against using the last of the salt */
-} Conditions;
-
-typedef struct {
-    double value, by_theta, by_drop;
-    double sensitivity; /* 1 / the change of theta over which the rate is far from linear */
-} Rate;
-
-/* ln(1 + exp(-y / width)), and minus its slope. */
-static inline double barrier(double y, double width, double *steepness) {
-    *steepness = 0;
-    if (y > 40 * width) return 0;
-    double tail = exp(-fabs(y) / width);
-    *steepness = (y > 0 ? tail : 1) / (1 + tail) / width;
-    return larger(-y, 0) / width + log1p(tail);
-}
-
-static inline Rate butler_volmer(const Material *m, const Conditions *at, double theta) {
-    double slope, potential = open_circuit(m, theta, at->warming, &slope), vacant = 1 - theta;
-    double when_full, when_empty, x = (at->drop - potential) * at->per_volt;
-    x += at->spent + barrier(vacant, ROUNDING, &when_full) - barrier(theta, ROUNDING, &when_empty);
-    double x_by_theta = when_full + when_empty - slope * at->per_volt;
-    double forward = exp(clamp(x, -200, 200)), backward = 1 / forward;
-    double filled2 = theta * theta + ROUNDING * ROUNDING;
-    double vacant2 = vacant * vacant + ROUNDING * ROUNDING, nearness = sqrt(filled2 * vacant2);
-    double exchange = at->exchange * sqrt(nearness), by_x = exchange * (forward + backward);
-    Rate rate = {.value = exchange * (forward - backward), .by_drop = by_x * at->per_volt};
-    rate.by_theta = by_x * x_by_theta + rate.value * (theta / filled2 - vacant / vacant2) / 2;
-    rate.sensitivity = 50 + fabs(x_by_theta) + 1 / nearness;
-    return rate;
-}
-
-/* Solve  j = butler_volmer(free + response j)  at one point, and store how j answers to the
+/* Solve  j = reaction(free + response j)  at one point, and store how j answers to the
  * potentials and the salt. A root always exists, and bisection backs Newton's method up: that is
  * what lets a particle fill without holding up the cell. Returns 0 if it was not found. */
-static int react(Material *m, long point, const Conditions *at, double tolerance, double *flux) {
+static int react(Material *m, long point, const reaction_fixed *k, double drop, double salt, double log_salt,
+                 double tolerance, double *flux) {
     const long surface = (m->shells - 1) * m->points + point;
     const double free = m->free[surface], response = m->response[surface];
     double j = *flux, low = -INFINITY, high = INFINITY, last_move = INFINITY;
     for (int iteration = 0; iteration < 200; iteration++) {
-        Rate rate = butler_volmer(m, at, free + response * j);
-        double excess = j - rate.value, gain = 1 / (1 - response * rate.by_theta);
+        const reaction_result at = reaction(k, free + response * j, drop, salt, log_salt);
+        const double excess = j - at.rate, gain = 1 / (1 - response * at.rate_by_theta);
+        const double sensitivity = 50 + fabs(at.drive_by_theta) + 1 / at.room;
         double move = -excess * gain;
-        if (gain > 0 && fabs(move * response) * rate.sensitivity <= tolerance) {
+        if (gain > 0 && fabs(move * response) * sensitivity <= tolerance) {
             *flux = j + move;
-            m->by_drop[point] = rate.by_drop * gain;
-            m->by_salt[point] = (*flux / 2 - rate.by_drop / at->per_volt * at->spent_steepness) * gain;
-            m->sensitivity[point] = rate.sensitivity;
+            m->by_drop[point] = at.rate_by_drop * gain;
+            m->by_salt[point] = (salt * at.rate_by_salt + at.rate_by_log_salt) * gain;
+            m->sensitivity[point] = sensitivity;
             return 1;
         }
         if (excess > 0) high = j;

@@ -1,26 +1,20 @@
 /* Newton's method on one implicit stage,  y = history + weight dy/dt.
  *
- * The residuals are those of equations.py, summed with the basis gradients and weights that
+ * The fluxes and sources of the laws are summed with the basis gradients and weights that
  * DOLFINx tabulated, in any dimension. `update` holds minus the residual, then the correction.
  * Its last two rows are the terminal voltage and the current. */
 
 /* `n` is cell->cell_nodes. Inlined, its loops are unrolled where the caller knows it. */
 __attribute__((always_inline)) static inline void assemble_transport(
     Cell *cell, const long n, double weight, const double *history, const double *state) {
-    const double temperature = state[cell->temperature_at], c0 = cell->initial_salt;
-    const double *u = state + cell->log_salt_at, *phi_e = state + cell->phi_e_at;
-    const double *phi_s = state + cell->phi_s_at;
-    const double diffusion_voltage = 2 * (1 - cell->transference) * thermal_voltage(temperature);
-    const double d_scale = weight * arrhenius(cell, cell->diffusion_energy, temperature);
-    const double k_scale = arrhenius(cell, cell->conduction_energy, temperature);
+    const double c0 = cell->numbers.initial_salt;
+    const double *u = state + cell->log_salt_at, *phi_s = state + cell->phi_s_at;
+    const double *salt = state + cell->salt_at;
+    const transport_result *at = cell->transport;
 
+    find_transport(cell, state);
     for (long node = 0; node < cell->nodes; node++) {
-        double c = c0 * state[cell->salt_at + node], *at = cell->properties + 4 * node, slope;
-        double carriers = c + TRACE * c0, diffusivity = evaluate(&cell->diffusivity, carriers, &slope);
-        at[0] = d_scale * diffusivity * carriers; /* D c, and its d/du */
-        at[1] = d_scale * c * (diffusivity + carriers * slope);
-        at[2] = k_scale * evaluate(&cell->conductivity, carriers, &slope); /* kappa, and its d/du */
-        at[3] = k_scale * c * slope;
+        double c = c0 * salt[node];
         long row = cell->unknown[3 * node + SALT];
         cell->update[row] -= cell->pore_volume[node] * (c - c0 * history[cell->salt_at + node]);
         add(cell, row, row, cell->pore_volume[node] * c);
@@ -37,22 +31,22 @@ __attribute__((always_inline)) static inline void assemble_transport(
             for (long q = 0; q < n; q++) {
                 const double *s = cell->stiffness + ((e * n + q) * n + a) * n;
                 if (n > 4 && s[a] == 0) continue; /* in 2D, most gradients vanish at most nodes */
-                const double *at = cell->properties + 4 * node[q];
+                const transport_result *here = at + node[q];
+                const double mobility = weight * here->salt_mobility;
                 double grad_u = 0, grad_e = 0, grad_s = 0;
                 for (long b = 0; b < n; b++) { /* differences keep rounding out of the balances */
                     grad_u += s[b] * (u[node[b]] - u[node[q]]);
-                    grad_e += s[b] * (phi_e[node[b]] - phi_e[node[q]]);
+                    grad_e += s[b] * (at[node[b]].driving - here->driving);
                     grad_s += s[b] * (phi_s[node[b]] - phi_s[node[q]]);
-                    salt_salt[b] += at[0] * s[b];
-                    ionic_ionic[b] += at[2] * s[b];
+                    salt_salt[b] += mobility * s[b];
+                    ionic_ionic[b] += here->conductivity * s[b];
                     solid_solid[b] += s[b];
                 }
-                double driving = grad_e - diffusion_voltage * grad_u;
-                cell->update[row[SALT]] -= efficiency * at[0] * grad_u;
-                cell->update[row[IONIC]] -= efficiency * at[2] * driving;
+                cell->update[row[SALT]] -= efficiency * mobility * grad_u;
+                cell->update[row[IONIC]] -= efficiency * here->conductivity * grad_e;
                 if (row[SOLID] >= 0) cell->update[row[SOLID]] -= sigma * grad_s;
-                salt_salt[q] += at[1] * grad_u;
-                ionic_salt[q] += at[3] * driving;
+                salt_salt[q] += weight * salt[node[q]] * here->salt_mobility_by_salt * grad_u;
+                ionic_salt[q] += salt[node[q]] * here->conductivity_by_salt * grad_e;
             }
             for (long b = 0; b < n; b++) {
                 if (!is_coupled(cell, (e * n + a) * n + b)) continue;
@@ -60,7 +54,7 @@ __attribute__((always_inline)) static inline void assemble_transport(
                 add(cell, row[SALT], column[SALT], efficiency * salt_salt[b]);
                 add(cell, row[IONIC], column[IONIC], efficiency * ionic_ionic[b]);
                 add(cell, row[IONIC], column[SALT],
-                    efficiency * (ionic_salt[b] - diffusion_voltage * ionic_ionic[b]));
+                    efficiency * (ionic_salt[b] + at[node[b]].driving_by_log_salt * ionic_ionic[b]));
                 if (sigma > 0 && row[SOLID] >= 0 && column[SOLID] >= 0)
                     add(cell, row[SOLID], column[SOLID], sigma * solid_solid[b]);
             }
@@ -69,10 +63,10 @@ __attribute__((always_inline)) static inline void assemble_transport(
 }
 
 /* A current that passes into the electrolyte at a node, and its slopes in phi_s - phi_e and ln c. */
-static inline void transfer(Cell *cell, long node, double weight, double current, double by_drop,
+static inline void transfer(Cell *cell, long node, double salt_freed, double current, double by_drop,
                             double by_salt) {
     const long *unknown = cell->unknown + 3 * node;
-    const double into[3] = {1, -1, -weight * (1 - cell->transference) / FARADAY};
+    const double into[3] = {1, -1, -salt_freed};
     const double slope[3] = {by_drop, -by_drop, by_salt};
     for (int a = unknown[SOLID] < 0; a < 3; a++) {
         cell->update[unknown[a]] -= into[a] * current;
@@ -83,42 +77,39 @@ static inline void transfer(Cell *cell, long node, double weight, double current
 
 static int assemble_reactions(Cell *cell, double weight, double tolerance, double *state) {
     const double temperature = state[cell->temperature_at];
+    const double *salt = state + cell->salt_at, *u = state + cell->log_salt_at, *phi_e = state + cell->phi_e_at;
+    const scales_fixed of_cell = scales_at(&cell->numbers, temperature);
+    const double freed = weight * scales(&of_cell).salt_per_charge;
     int has_reacted = 1;
-    Conditions at = {.per_volt = 0.5 / thermal_voltage(temperature),
-                     .warming = temperature - cell->reference_temperature};
     for (Material *m = cell->material; m < cell->material + cell->materials; m++) {
-        double exchange = FARADAY * m->rate_constant * arrhenius(cell, m->rate_energy, temperature);
+        const reaction_fixed k = reaction_at(&cell->numbers, &m->numbers, temperature);
         for (long i = 0; i < m->points; i++) {
             long node = m->node[i];
             double *flux = state + m->flux_at + i, area = m->area[i];
-            at.exchange = exchange * sqrt(state[cell->salt_at + node]);
-            at.drop = state[cell->phi_s_at + node] - state[cell->phi_e_at + node];
-            double left = state[cell->log_salt_at + node] - SPENT_SALT;
-            at.spent = barrier(left, SPENT_WIDTH, &at.spent_steepness);
-            if (!react(m, i, &at, tolerance, flux)) has_reacted = 0;
-            transfer(cell, node, weight, area * *flux, area * m->by_drop[i], area * m->by_salt[i]);
+            double drop = state[cell->phi_s_at + node] - phi_e[node];
+            if (!react(m, i, &k, drop, salt[node], u[node], tolerance, flux)) has_reacted = 0;
+            transfer(cell, node, freed, area * *flux, area * m->by_drop[i], area * m->by_salt[i]);
         }
     }
-    for (long k = 0; k < cell->foil_nodes; k++) {
-        double slope, current = foil_current(cell, k, state, &slope);
-        transfer(cell, cell->foil_node[k], weight, current, -slope, current / 2);
+    for (long i = 0; i < cell->foil_nodes; i++) {
+        const long node = cell->foil_node[i];
+        const double area = cell->foil_area[i];
+        const foil_fixed k = foil_at(&cell->numbers, temperature);
+        const foil_result at = foil(&k, phi_e[node], u[node]);
+        transfer(cell, node, freed, area * at.rate, -area * at.rate_by_phi_e, area * at.rate_by_log_salt);
     }
     return has_reacted;
 }
 
 static void assemble_control(Cell *cell, const double *state) {
     const long i_row = cell->unknowns - 1, v_row = i_row - 1;
-    const double current = state[cell->current_at];
-    const double voltage = state[cell->voltage_at];
-    const double load = cell->setpoint;
-    const double missing[4] = {load - current, load - voltage, load - current * voltage,
-                               load * voltage - current};
-    const double by_current[4] = {1, 0, voltage, 1}, by_voltage[4] = {0, 1, current, -load};
-    cell->update[v_row] -= current;
+    const load_fixed k = load_at();
+    const load_result at = load(&k, state[cell->current_at], state[cell->voltage_at], cell->setpoint);
+    cell->update[v_row] -= state[cell->current_at];
     add(cell, v_row, i_row, 1);
-    cell->update[i_row] = missing[cell->control];
-    add(cell, i_row, i_row, by_current[cell->control]);
-    add(cell, i_row, v_row, by_voltage[cell->control]);
+    cell->update[i_row] = -at.excess[cell->control];
+    add(cell, i_row, i_row, at.excess_by_current[cell->control]);
+    add(cell, i_row, v_row, at.excess_by_voltage[cell->control]);
 }
 
 /* Returns 0 if a reaction's rate was not found. The terms come in the same order every time. */
@@ -139,14 +130,14 @@ static inline double correction(const Cell *cell, long node, int field) {
 
 /* The correction's size, in units over which the equations are far from linear. */
 static double correction_size(const Cell *cell, const double *state) {
-    const double per_volt = 0.5 / thermal_voltage(state[cell->temperature_at]);
+    const scales_fixed k = scales_at(&cell->numbers, state[cell->temperature_at]);
+    const scales_result of = scales(&k);
     double size = 0, sum = 0;
     for (long node = 0; node < cell->nodes; node++) {
         double drop = correction(cell, node, SOLID) - correction(cell, node, IONIC);
         double salt = correction(cell, node, SALT);
-        if (state[cell->log_salt_at + node] + fmin(salt, 0) < SPENT_SALT + 5 * SPENT_WIDTH)
-            salt /= SPENT_WIDTH;
-        size = larger(size, larger(fabs(drop) * per_volt, fabs(salt)));
+        if (state[cell->log_salt_at + node] + fmin(salt, 0) < of.steep_below) salt /= of.steep_width;
+        size = larger(size, larger(fabs(drop) * of.per_volt, fabs(salt)));
         sum += drop + salt;
     }
     return isfinite(sum) ? size : INFINITY;
@@ -191,9 +182,9 @@ static double correct(Cell *cell, double fraction, double *state) {
 /* The lumped temperature follows the heat of each iterate; a stage is short beside its response. */
 static double warm(Cell *cell, double weight, const double *history, double *state) {
     double *temperature = state + cell->temperature_at, before = *temperature;
-    double gain = state[cell->observed_at + HEAT] + cell->cooling * cell->ambient;
-    *temperature = (cell->heat_capacity * history[cell->temperature_at] + weight * gain) /
-                   (cell->heat_capacity + weight * cell->cooling);
+    const warming_fixed k = warming_at(&cell->numbers);
+    const warming_result at = warming(&k, before, state[cell->observed_at + HEAT]);
+    *temperature += (history[cell->temperature_at] - before + weight * at.rate) / (1 - weight * at.rate_by_T);
     *temperature = clamp(*temperature, before - 20, before + 20);
     return 20 * fabs(*temperature - before);
 }
@@ -201,8 +192,8 @@ static double warm(Cell *cell, double weight, const double *history, double *sta
 /* `state` holds a guess. Returns 1 if it now holds the solution, to about tolerance squared. */
 long solve_stage(Cell *cell, double weight, const double *history, double *state, double tolerance,
                  long iterations) {
-    const int is_heated = cell->heat_capacity > 0;
-    if (!is_heated) state[cell->temperature_at] = cell->ambient;
+    const int is_heated = cell->numbers.heat_capacity > 0;
+    if (!is_heated) state[cell->temperature_at] = cell->numbers.ambient;
     for (long node = 0; node < cell->nodes; node++)
         state[cell->salt_at + node] = exp(state[cell->log_salt_at + node]);
 

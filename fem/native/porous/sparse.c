@@ -1,14 +1,12 @@
 /* The functions of skyline.c for a section, whose cells are spread over the ranks. Each rank lists
  * the terms of its own cells, and distributed.py does whatever joins them. */
 
-enum Task { SOLVE, CURRENT_BY_LOAD, GREATEST, TOTAL };
-
 static inline double greatest_of_ranks(Cell *cell, double value) {
-    return (*cell->helper)(GREATEST, value);
+    return cell->helper(GREATEST, value);
 }
-static inline void total_over_ranks(Cell *cell) { (*cell->helper)(TOTAL, 0); }
-static inline double current_by_load(Cell *cell) { return (*cell->helper)(CURRENT_BY_LOAD, 0); }
-static inline void solve_jacobian(Cell *cell) { (*cell->helper)(SOLVE, 0); }
+static inline void total_over_ranks(Cell *cell) { cell->helper(TOTAL, 0); }
+static inline double current_by_load(Cell *cell) { return cell->helper(CURRENT_BY_LOAD, 0); }
+static inline void solve_jacobian(Cell *cell) { cell->helper(SOLVE, 0); }
 static inline int is_coupled(const Cell *cell, long pair) { return cell->is_coupled[pair]; }
 static inline void clear_jacobian(Cell *cell) { cell->terms.count = 0; }
 
