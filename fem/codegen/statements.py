@@ -18,7 +18,8 @@ def statements(
     known: Mapping[Node, str] = {},
 ) -> list[str]:
     """Assignments to the targets. What only the `single` ones need is done in single precision,
-    but for the differences of inputs, which would lose their digits. `known` nodes have these names."""
+    but for the differences of inputs, which would lose their digits.
+    `known` nodes have these names."""
     precise = set(graph.in_order(double.values(), known))
     writer, order = (
         _Writer(in_lanes, known),

@@ -54,7 +54,7 @@ class MaterialNumbers:
 
 
 def transport(cell: CellNumbers, T: Expr, salt: Expr, log_salt: Expr, phi_e: Expr) -> Outputs:
-    """The salt's flux is −B salt_mobility ∇log_salt, and the ionic current −B conductivity ∇driving."""
+    """The salt's flux is −B salt_mobility ∇log_salt, and the current −B conductivity ∇driving."""
     c = eq.carriers(salt, cell.initial_salt)
     return {
         "salt_mobility": _arrhenius(cell, cell.diffusion_energy, T) * cell.diffusivity(c) * c,
@@ -96,7 +96,7 @@ def reaction(
     salt: Expr,
     log_salt: Expr,
 ) -> Outputs:
-    """`drop` is φ_s − φ_e. The rate is far from linear once `drive` changes by 1, or θ by `room`."""
+    """`drop` is φ_s − φ_e. The rate bends once `drive` changes by 1, or θ by `room`."""
     eta = drop - potential(cell, material, T, theta)["value"]
     k = material.rate_constant * _arrhenius(cell, material.rate_energy, T)
     return {

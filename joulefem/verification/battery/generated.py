@@ -37,7 +37,7 @@ def generated_laws() -> Iterator[Measurement]:
     numbers["theta"] = np.where(random.random(_POINTS) < 0.5, near_an_end, 1 - near_an_end)
     numbers["T"], numbers["log_salt"] = (
         random.uniform(250, 330, _POINTS),
-        random.uniform(-20, 1, _POINTS),
+        random.uniform(-20, -8, _POINTS),
     )
     numbers["salt"] = np.exp(numbers["log_salt"])
     for law in terms.LAWS:

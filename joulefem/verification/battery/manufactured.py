@@ -13,6 +13,7 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
+from joulefem.base.constants import FARADAY, GAS_CONSTANT
 from joulefem.base.job import scratch_job
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.mesh import read_mesh

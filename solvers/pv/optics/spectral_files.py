@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from joulefem.base.constants import PHOTON_ENERGY
 from joulefem.base.reading.columns import NoHeaderError, Reading, read_bare, read_columns
 from joulefem.base.reading.file import InputFile
 from joulefem.base.reading.quantities import Quantity
