@@ -10,26 +10,26 @@ import importlib.util
 import random
 import re
 import sys
-import tempfile
 from collections import Counter
 from pathlib import Path
 
 import joulefem
+from joulefem.app.meshing import mesh_apart
 from joulefem.base.errors import JoulefemError
+from joulefem.base.job import scratch_job
 from joulefem.base.text import decoded
 from joulefem.geometries.vawt.section import SectionError, parse_section
 from joulefem.solvers.vawt import solve
-from joulefem.solvers.vawt.grid import Grid
 
 EXAMPLE = Path(joulefem.__file__).parent / "examples" / "vawt-quick.toml"
 NOTICEABLE = 0.02  # chords
 
 
-def fault_in_meshing(path: Path, scratch: Path) -> str:
+def fault_in_meshing(path: Path) -> str:
     try:
         case = joulefem.load_case(EXAMPLE, {"blade.airfoil": str(path), "rotor.blades": 1})
-        solve.mesh_rotor(case.values, scratch / "mesh.msh")
-        Grid.read(scratch / "mesh.msh")
+        with scratch_job() as job:
+            mesh_apart(lambda: solve.build_mesh(case.values, job), job, time_limit=30)
     except JoulefemError as error:
         return str(error)
     return ""
@@ -67,11 +67,10 @@ def main() -> None:
     paths, chance = sorted(folder.glob("geometry/airfoil/airfoil_database/*.dat")), random.Random(0)
     print("with one damaged number:", dict(Counter(verdict_on_damage(p, chance) for p in paths)))
     meshed = 0
-    with tempfile.TemporaryDirectory() as scratch:
-        for path in paths[::every]:
-            if fault := fault_in_meshing(path, Path(scratch)):
-                print(f"{path.name}: {fault.rpartition(path.name)[2]}", flush=True)
-            meshed += not fault
+    for path in paths[::every]:
+        if fault := fault_in_meshing(path):
+            print(f"{path.name}: {fault.rpartition(path.name)[2]}", flush=True)
+        meshed += not fault
     print(f"{meshed} of {len(paths[::every])} mesh")
 
 
