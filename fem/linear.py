@@ -9,7 +9,6 @@ from dolfinx import la
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
 
 # In 3D, new factors for 10 000 unknowns cost about as much as this many iterations.
@@ -35,65 +34,48 @@ def cholesky(matrix: Any) -> Any:
     return factors
 
 
-class CholeskySolver:
-    """For a matrix in two compiled parts, of which `varying` is assembled anew for each solve.
+class Tangent:
+    """A matrix in two compiled parts, of which `varying` is assembled anew, and its factors.
 
-    `fixed` must span all the cells of `varying`, since it sets the pattern of entries.
-    The last factors precondition conjugate gradients, until they no longer promise to serve.
+    Either may be None. `fixed` must span all the cells of `varying`, since it sets the pattern.
     """
 
-    def __init__(self, fixed: Any, varying: Any | None, bcs: Sequence[Any]) -> None:
-        self._varying, self._bcs, self._comm = varying, list(bcs), fixed.mesh.comm
-        self._fixed: Any = dolfinx.fem.petsc.create_matrix(fixed)
-        _assemble(self._fixed, fixed, bcs=self._bcs)
-        self._fixed.assemble()
-        self._matrix = self._fixed.copy()
-        self._factors = cholesky(self._matrix)
+    def __init__(self, fixed: Any, varying: Any, bcs: Sequence[Any] = ()) -> None:
+        self._varying, self._bcs, self.varies = varying, list(bcs), varying is not None
+        spanning: Any = varying if fixed is None else fixed
+        self.matrix: Any = dolfinx.fem.petsc.create_matrix(spanning)
+        _assemble(self.matrix, spanning, bcs=self._bcs)
+        self.matrix.assemble()
+        self._fixed: Any = self.matrix.duplicate(copy=fixed is not None)
+        self.factors = cholesky(self.matrix)
         self._factored_diagonal: Array | None = None
-        self._ksp: Any = PETSc.KSP().create(self._comm)
-        self._ksp.setPC(self._factors)
-        self._ksp.setType("cg")
-        self._ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)  # type: ignore[arg-type]
 
-    def solve(self, right_side: Any, solution: Any, tolerance: float) -> None:
-        """For two `dolfinx.fem.Function`s, to a relative residual."""
-        if self._varying is not None:
-            self._fixed.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            _assemble(self._matrix, self._varying, bcs=self._bcs)
-            self._matrix.assemble()
-        self._ksp.setTolerances(rtol=tolerance, atol=0.0, max_it=_MOST_ITERATIONS)
-        diagonal = self._diagonal()
-        for reuse in (True, False) if self._may_reuse(diagonal) else (False,):
-            if not reuse:
-                self._factored_diagonal = diagonal
-            self._factors.setReusePreconditioner(reuse)
-            self._ksp.solve(right_side.x.petsc_vec, solution.x.petsc_vec)
-            if self._ksp.getConvergedReason() > 0:
-                break
-        else:
-            raise SolverError(
-                "the matrix could not be factored: it is singular, or memory ran out; "
-                "try another numerics.resolution"
-            )
-        solution.x.scatter_forward()
+    def assemble(self) -> None:
+        if self.varies:
+            self._fixed.copy(self.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            _assemble(self.matrix, self._varying, bcs=self._bcs)
+            self.matrix.assemble()
 
-    def close(self) -> None:
-        """Collective. Left to the garbage collector, parallel PETSc objects would pile up."""
-        self._ksp.destroy()
-        self._factors.destroy()
-        self._matrix.destroy()
-        self._fixed.destroy()
+    def solve_by_conjugate_gradients(self, ksp: Any, tolerance: float) -> None:
+        ksp.setType("cg")
+        ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+        ksp.setTolerances(rtol=tolerance, atol=0.0, max_it=_MOST_ITERATIONS)
 
-    def _diagonal(self) -> Array:
-        vector = self._matrix.getDiagonal()
+    def reuse_factors_if_they_serve(self, last_iterations: int) -> None:
+        """Not once they have been slow, or the matrix has changed much."""
+        vector = self.matrix.getDiagonal()
         diagonal = np.array(vector.array_r, dtype=float)
         vector.destroy()
-        return diagonal
+        serves = self._factored_diagonal is not None and 2 * last_iterations <= _MOST_ITERATIONS
+        if serves:
+            ratios = diagonal / self._factored_diagonal
+            drift = np.maximum(ratios, 1 / ratios).max(initial=1.0)
+            serves = self.matrix.comm.tompi4py().allreduce(drift, MPI.MAX) <= _MOST_DRIFT
+        if not serves:
+            self._factored_diagonal = diagonal
+        self.factors.setReusePreconditioner(serves)
 
-    def _may_reuse(self, diagonal: Array) -> bool:
-        """Not once they have been slow, or the matrix has changed much: that attempt would fail."""
-        if self._factored_diagonal is None or 2 * self._ksp.getIterationNumber() > _MOST_ITERATIONS:
-            return False
-        ratios = diagonal / self._factored_diagonal
-        drift = np.maximum(ratios, 1 / ratios).max(initial=1.0)
-        return bool(self._comm.allreduce(drift, MPI.MAX) <= _MOST_DRIFT)
+    def close(self) -> None:
+        """Collective."""
+        for held in (self.factors, self.matrix, self._fixed):
+            held.destroy()

@@ -1,24 +1,196 @@
-"""Newton's method for problems that minimise a convex energy."""
+"""Newton's method through PETSc's SNES, for forms whose Jacobian is symmetric and positive."""
 
 import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any
 
-import numpy as np
 from dolfinx import fem
+from petsc4py import PETSc
+from ufl import derivative
 
 from joulefem.base.errors import SolverError
 from joulefem.fem.codegen.jit import compile_form
-from joulefem.fem.linear import CholeskySolver, assemble_into
+from joulefem.fem.linear import Tangent, assemble_into
 
 TOLERANCE = 1e-6
 """Of the residual's norm, relative to the first."""
 _STEP_TOLERANCE = 0.05
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 100
+_REUSE_RATE = 0.1
+"""Old factors serve while each update is at most this share of the last."""
+_REASONS: Any = PETSc.SNES.ConvergedReason
+
+
+class Newton:
+    """Subclasses choose when to stop, how far to step and when to factor. All is collective.
+
+    `update` refreshes the forms' coefficients after the unknown has changed.
+    """
+
+    def __init__(
+        self,
+        prefix: str,
+        unknown: Any,
+        residual: Any,
+        tangent: Tangent,
+        bcs: Sequence[Any] = (),
+        update: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._unknown, self._form, self._tangent = unknown, residual, tangent
+        self._bcs, self._update = bcs, update
+        self._residual = fem.Function(unknown.function_space).x
+        self._iterate: Any = tangent.matrix.createVecRight()
+        self._function: Any = tangent.matrix.createVecLeft()
+        self._comm = unknown.function_space.mesh.comm
+        snes: Any = PETSc.SNES()
+        self.snes = snes.create(self._comm)
+        self.snes.setFunction(lambda _, x, f: self._residual_at(x).copy(f), self._function)
+        self.snes.setJacobian(lambda *_: self._renew_tangent(), tangent.matrix)
+        self.snes.getKSP().setPC(tangent.factors)
+        self.snes.setOptionsPrefix(prefix)
+        self.snes.setTolerances(max_it=_MOST_ITERATIONS)
+        self.snes.getLineSearch().setType("basic")
+        self.snes.setLineSearchPreCheck(self._shorten)
+        self.snes.setConvergenceTest(lambda _, count, norms: self._verdict(count, norms[2]))
+
+    def solve(self) -> bool:
+        """In place, from the unknown's present values."""
+        for bc in self._bcs:
+            bc.set(self._unknown.x.array)
+        self._unknown.x.petsc_vec.copy(self._iterate)
+        self.snes.solve(None, self._iterate)
+        return bool(self.snes.getConvergedReason() > 0)
+
+    def close(self) -> None:
+        """Left to the garbage collector, parallel PETSc objects would pile up."""
+        for held in (self.snes, self._iterate, self._function):
+            held.destroy()
+        self._tangent.close()
+
+    def _residual_at(self, iterate: Any) -> Any:
+        iterate.copy(self._unknown.x.petsc_vec)
+        self._unknown.x.scatter_forward()
+        self._update()
+        assemble_into(self._residual, self._form)
+        for bc in self._bcs:
+            bc.set(self._residual.array, alpha=0.0)
+        self._residual.petsc_vec.stateIncrease()  # or PETSc would copy a norm that it knew
+        return self._residual.petsc_vec
+
+    def _shorten(self, iterate: Any, step: Any) -> bool:
+        step.scale(self._step_length(iterate, step))
+        return True
+
+    def _verdict(self, iteration: int, residual: float) -> int:
+        raise NotImplementedError
+
+    def _step_length(self, iterate: Any, step: Any) -> float:
+        """The next iterate is this one less that share of the step."""
+        raise NotImplementedError
+
+    def _renew_tangent(self) -> None:
+        raise NotImplementedError
+
+
+class ChordMethod(Newton):
+    """For nearly linear problems. It keeps its factors, also from solve to solve, while they serve.
+
+    It stops at an update of `tolerance` at every node, or of `round_off` if new factors do not
+    shrink that, and moves no node by more than `largest` at once.
+    """
+
+    def __init__(
+        self,
+        prefix: str,
+        unknown: Any,
+        residual: Any,
+        *,
+        tolerance: float,
+        round_off: float,
+        largest: float,
+    ) -> None:
+        forms = compile_form([residual, derivative(residual, unknown)])
+        super().__init__(prefix, unknown, forms[0], Tangent(None, forms[1]))
+        self._tolerance, self._round_off, self._largest = tolerance, round_off, largest
+        self.is_stale = True
+        """Set it when the Jacobian has changed much."""
+        self._sizes = [math.inf]
+        self.snes.getKSP().setType("preonly")
+        self.snes.setFromOptions()
+
+    def _verdict(self, iteration: int, residual: float) -> int:
+        if not iteration:
+            self._sizes = [math.inf]
+            return int(_REASONS.ITERATING)
+        last, size = self._sizes[-2:]
+        has_stalled = self.is_stale and last / 2 < size < self._round_off
+        self.is_stale = size > _REUSE_RATE * last
+        if size < self._tolerance or has_stalled:
+            self.is_stale = False
+            return int(_REASONS.CONVERGED_SNORM_RELATIVE)
+        return int(_REASONS.ITERATING)
+
+    def _step_length(self, iterate: Any, step: Any) -> float:
+        self._sizes.append(step.norm(PETSc.NormType.INFINITY))
+        return 1 / max(self._sizes[-1] / self._largest, 1)
+
+    def _renew_tangent(self) -> None:
+        if self.is_stale:
+            self._tangent.assemble()
+
+
+class _Descent(Newton):
+    def __init__(self, watch: Callable[[int, float], None], *problem: Any) -> None:
+        super().__init__(*problem)
+        self._watch, self._first, self.error = watch, 0.0, 1.0
+        self._tangent.solve_by_conjugate_gradients(self.snes.getKSP(), _STEP_TOLERANCE)
+        # What too few of them leave still leads downhill, and the next step has new factors.
+        self.snes.setMaxKSPFailures(_MOST_ITERATIONS)
+        self.snes.setFromOptions()
+
+    def _verdict(self, iteration: int, residual: float) -> int:
+        if not iteration:
+            self._first = residual
+        elif self._first:
+            self.error = residual / self._first
+            self._watch(iteration, self.error)
+        is_done = residual <= TOLERANCE * self._first
+        return int(_REASONS.CONVERGED_FNORM_RELATIVE if is_done else _REASONS.ITERATING)
+
+    def _renew_tangent(self) -> None:
+        self._tangent.assemble()
+        self._tangent.reuse_factors_if_they_serve(self.snes.getKSP().getIterationNumber())
+
+    def _step_length(self, iterate: Any, step: Any) -> float:
+        """The whole step unless it overshoots the energy's minimum; then close in on that."""
+
+        def rate_of_descent(length: float) -> float:
+            trial = iterate - length * step
+            rate = float(self._residual_at(trial).dot(step))
+            trial.destroy()
+            return rate
+
+        if not self._tangent.varies:
+            return 1.0
+        descent = self._function.dot(step)
+        low, high, at_low, length = 0.0, 1.0, descent, 1.0
+        if (at_high := rate_of_descent(high)) >= -0.1 * descent:
+            return length
+        for _ in range(20):
+            # The secant, kept off the bracket's ends, where it would creep.
+            length = low + (high - low) * min(max(at_low / (at_low - at_high), 0.2), 0.8)
+            if abs(rate := rate_of_descent(length)) <= 0.1 * descent:
+                break
+            if rate > 0:
+                low, at_low = length, rate
+            else:
+                high, at_high = length, rate
+        return length
 
 
 def minimise_energy(
+    prefix: str,
     unknown: Any,
     residual: Any,
     tangent: tuple[Any, Any | None],
@@ -26,63 +198,20 @@ def minimise_energy(
     update: Callable[[], None],
     watch: Callable[[int, float], None],
 ) -> int:
-    """Solve `residual` = 0 for `unknown` in place, and return the number of iterations.
+    """Solve `residual` = 0, the gradient of a convex energy, and return the number of iterations.
 
-    The `tangent` is the sum of a part that stays as it is and one, or None, that varies.
-    `update` refreshes the forms' coefficients after `unknown` has changed. `watch` gets the
-    residual's norm relative to the first, which must fall below `TOLERANCE`.
+    The `tangent` is the sum of a part that stays as it is and one, or None, that varies. `watch`
+    gets the residual's norm relative to the first, which must fall below `TOLERANCE`.
     """
-    space = unknown.function_space
-    comm, owned = space.mesh.comm, space.dofmap.index_map.size_local * space.dofmap.index_map_bs
-    residual = compile_form(residual)
-    force, step = fem.Function(space), fem.Function(space)
-
-    def dot(a: Any, b: Any) -> float:
-        return float(comm.allreduce(np.dot(a.x.array[:owned], b.x.array[:owned])))
-
-    def move_to(values: Any) -> float:
-        """Returns the rate at which the energy falls along the step."""
-        unknown.x.array[:] = values
-        update()
-        assemble_into(force.x, residual)
-        force.x.array[:] *= -1.0
-        for bc in bcs:
-            bc.set(force.x.array, alpha=0.0)
-        return dot(force, step)
-
-    for bc in bcs:
-        bc.set(unknown.x.array)
-    move_to(unknown.x.array)
-    first, error = math.sqrt(dot(force, force)), 1.0
-    if first == 0:
-        return 0
     fixed, varying = compile_form(tangent)
-    with closing(CholeskySolver(fixed, varying, bcs)) as solver:
-        for iteration in range(1, _MOST_ITERATIONS + 1):
-            solver.solve(force, step, _STEP_TOLERANCE)
-            _search_line(move_to, unknown.x.array.copy(), step.x.array, dot(force, step))
-            error = math.sqrt(dot(force, force)) / first
-            watch(iteration, error)
-            if error <= TOLERANCE:
-                return iteration
-    raise SolverError(
-        f"Newton's method left a relative residual of {error:.1e} after {_MOST_ITERATIONS} steps"
-    )
-
-
-def _search_line(move_to: Callable[[Any], float], start: Any, step: Any, descent: float) -> None:
-    """Take the whole step unless it overshoots the energy's minimum; then close in on that."""
-    low, high, at_low = 0.0, 1.0, descent
-    at_high = move_to(start + step)
-    if at_high >= -0.1 * descent:
-        return
-    for _ in range(20):
-        # The secant, kept off the bracket's ends, where it would creep.
-        length = low + (high - low) * min(max(at_low / (at_low - at_high), 0.2), 0.8)
-        rate = move_to(start + length * step)
-        if abs(rate) <= 0.1 * descent:
-            return
-        if rate > 0:
-            low, at_low = length, rate
-        else:
-            high, at_high = length, rate
+    problem = (prefix, unknown, compile_form(residual), Tangent(fixed, varying, bcs), bcs, update)
+    with closing(_Descent(watch, *problem)) as newton:
+        has_converged, count = newton.solve(), int(newton.snes.getIterationNumber())
+        if not has_converged:
+            raise SolverError(
+                f"Newton's method left a relative residual of {newton.error:.1e} after {count} steps"
+                if count
+                else "the matrix could not be factored: it is singular, or memory ran out; "
+                "try another numerics.resolution"
+            )
+    return count

@@ -39,7 +39,7 @@ void multiply(const Mesh *mesh, const Block *matrix, const float4 *x, float4 *y)
         float4 sum = {0};
         for (int32_t e = mesh->row_start[i]; e < mesh->row_start[i + 1]; e++)
             sum += times(matrix[e], (const float *)&x[mesh->column[e]]);
-        y[i] = sum;
+        y[i] = sum * (float4){1, 1, 1, 0};
     }
 }
 

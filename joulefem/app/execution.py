@@ -12,6 +12,7 @@ from joulefem.app import console
 from joulefem.app.case import Case
 from joulefem.app.failures import explain, on_stop_signal
 from joulefem.app.meshing import mesh_apart
+from joulefem.app.petsc_options import petsc_options
 from joulefem.app.ranks import on_root, together
 from joulefem.app.summary import record_failure, write_summary
 from joulefem.app.threads import one_thread
@@ -70,7 +71,7 @@ def execute(
             write_summary(root, Run(root).summary | {"status": "meshed", "warnings": job.warnings})
             return
         on_root(comm, lambda: _require_memory(case, job))
-        with job.timed("solve"):
+        with job.timed("solve"), petsc_options(case.values.numerics.petsc_options, job):
             solution = solver.solve(case.values, job)
         on_root(comm, lambda: _finish(case, job, solution, start))
 

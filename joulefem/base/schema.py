@@ -3,6 +3,7 @@
 import math
 import operator
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -213,6 +214,25 @@ def _within[N: (int, float)](value: N, bounds: dict[str, Any], unit: str = "") -
     return value
 
 
+def _read_petsc_options(table: Any, _: Files) -> dict[str, str]:
+    """Only the solvers' own, and no path: PETSc has options that load code or write files."""
+    if not isinstance(table, dict):
+        raise ValueError('is not a table; write it as { heat_ksp_type = "cg" }')
+    options = {name.lstrip("-"): str(value).lower() for name, value in table.items()}
+    for name, value in options.items():
+        is_own = re.fullmatch(r"((heat|magnetics|section)_(snes|ksp|pc|mat|mg)|flow_ksp)_\w+", name)
+        if (
+            not is_own
+            or re.search("python|view|monitor|dump|file|dir", name)
+            or not re.fullmatch(r"[-+\w.]+", value)
+        ):
+            raise ValueError(
+                f"has {name[:60]}, which a case may not set; give a word or a number for an option "
+                "that begins with heat_, magnetics_, section_ or flow_ksp_, and does not write"
+            )
+    return options
+
+
 class Numerics(Table):
     """The [numerics] table of every model, which subclasses it to add experts' keys."""
 
@@ -226,6 +246,12 @@ class Numerics(Table):
     )
     meshing_time_limit: float = quantity(
         "s", "After which meshing is given up", default="10 min", gt=0
+    )
+    petsc_options: dict[str, str] = parsed(
+        _read_petsc_options,
+        "For experts: [options of PETSc's solvers](architecture.md#solvers)",
+        accepts="table of PREFIX_OPTION = value",
+        default={},
     )
 
 

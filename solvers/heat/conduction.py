@@ -10,13 +10,14 @@ from mpi4py import MPI  # first, or DOLFINx finds no MPI library
 import numpy as np
 import ufl
 from dolfinx import fem, la
-from dolfinx.fem import petsc
 
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
 from joulefem.fem.codegen.jit import compile_form
-from joulefem.fem.linear import assemble_into, cholesky
+from joulefem.fem.linear import assemble_into
 from joulefem.fem.mesh import Domain
+from joulefem.fem.nonlinear import ChordMethod
+from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.solvers.heat.equations import convected, heat_residual, radiated
 from joulefem.solvers.heat.parameters import Cooling, Solid
 from joulefem.solvers.heat.properties import properties
@@ -24,8 +25,6 @@ from joulefem.solvers.heat.properties import properties
 _TOLERANCE = 1e-7  # K
 _ROUND_OFF = 1e-4  # K; an update this small that new factors do not shrink is noise
 _LARGEST_UPDATE = 200.0  # K; radiation makes Newton's first steps overshoot
-_REUSE_RATE = 0.1  # old factors serve while each update is at most this share of the last
-_MAX_ITERATIONS = 100
 
 
 class Conduction:
@@ -72,17 +71,19 @@ class Conduction:
             ds = domain.ds(face, degree=2 * degree)
             residual += sum(fluxes) * v * ds
             self._outflows[face] = [flux * ds for flux in fluxes]
-        self._residual, self._jacobian = compile_form([residual, ufl.derivative(residual, T)])
+        self._newton = ChordMethod(
+            "heat_",
+            T,
+            residual,
+            tolerance=_TOLERANCE,
+            round_off=_ROUND_OFF,
+            largest=_LARGEST_UPDATE,
+        )
 
         self._weight = fem.Function(self.source.function_space)
         self._weighted = compile_form(self._weight * v * dx)
         self._weights = {region: self._integrate(cells) for region, cells in self._cells.items()}
         self.volumes = {region: self._sum(w.sum()) for region, w in self._weights.items()}
-
-        self._matrix: Any = petsc.create_matrix(self._jacobian)
-        self._factors = cholesky(self._matrix)
-        self._right, self._update = fem.Function(space), fem.Function(space)
-        self._factored_rate: float | None = None
 
     def heat(self, powers: Mapping[str, float]) -> None:
         """Spread each of these regions' power (W) evenly over it."""
@@ -96,17 +97,17 @@ class Conduction:
 
     def settle(self) -> None:
         """Solve for the steady state, starting from the present temperature."""
-        self._rate.value, self._previous = 0.0, None
-        self._solve()
+        self._previous = None
+        self._solve(rate=0.0)
 
     def advance(self, step: float) -> None:
         """Go `step` seconds on, by BDF2; by implicit Euler at first or if the step has jumped."""
         now = self.temperature.x.array.copy()
         before, last_step = self._previous or (now, math.inf)
-        ratio = step / last_step if step < 2.4 * last_step else 0.0  # BDF2's stability limit
-        self._rate.value = (1 + 2 * ratio) / (1 + ratio) / step
-        self._history.x.array[:] = now + ratio**2 / (1 + 2 * ratio) * (now - before)
-        self._solve()
+        # BDF2 is stable only below that ratio.
+        scheme = BackwardDifference.after(last_step if step < 2.4 * last_step else None, step)
+        self._history.x.array[:] = now + scheme.of_before / scheme.rate * (now - before)
+        self._solve(scheme.rate)
         self._previous = now, step
 
     def mean(self, *regions: str) -> float:
@@ -129,9 +130,8 @@ class Conduction:
         return self._sum(fem.assemble_scalar(forms[0])), self._sum(fem.assemble_scalar(forms[1]))
 
     def close(self) -> None:
-        """Free the factors. Left to the garbage collector, parallel PETSc objects would pile up."""
-        self._factors.destroy()
-        self._matrix.destroy()
+        """Free the factors."""
+        self._newton.close()
 
     def _integrate(self, cells: Any) -> Array:
         self._weight.x.array[:] = 0
@@ -143,37 +143,11 @@ class Conduction:
     def _sum(self, local: Any) -> float:
         return float(self._comm.allreduce(local))
 
-    def _solve(self) -> None:
-        """Newton's method, keeping the factors from solve to solve for as long as they serve."""
-        last, stale = math.inf, self._factored_rate != float(self._rate.value)
-        for _ in range(_MAX_ITERATIONS):
-            if stale:
-                self._factor()
-            size = self._correct()
-            if not math.isfinite(size):
-                break
-            if size < _TOLERANCE or (stale and last / 2 < size < _ROUND_OFF):
-                return
-            last, stale = size, size > _REUSE_RATE * last
-        raise SolverError(
-            "the heat equation has no steady solution that Newton's method can find; "
-            "check that some face is cooled, and that the conductivities are within 12 decades"
-        )
-
-    def _factor(self) -> None:
-        self._matrix.zeroEntries()
-        petsc.assemble_matrix(self._matrix, self._jacobian)
-        self._matrix.assemble()
-        self._factors.setUp()
-        self._factored_rate = float(self._rate.value)
-
-    def _correct(self) -> float:
-        right, update = self._right.x, self._update.x
-        assemble_into(right, self._residual)
-        self._factors.apply(right.petsc_vec, update.petsc_vec)
-        update.scatter_forward()
-        local = np.abs(update.array).max(initial=0)
-        size = float(self._comm.allreduce(local if np.isfinite(local) else math.inf, MPI.MAX))
-        if math.isfinite(size):
-            self.temperature.x.array[:] -= update.array / max(size / _LARGEST_UPDATE, 1)
-        return size
+    def _solve(self, rate: float) -> None:
+        self._newton.is_stale |= rate != float(self._rate.value)
+        self._rate.value = rate
+        if not self._newton.solve():
+            raise SolverError(
+                "the heat equation has no steady solution that Newton's method can find; "
+                "check that some face is cooled, and that the conductivities are within 12 decades"
+            )

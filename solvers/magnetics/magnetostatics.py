@@ -70,7 +70,9 @@ class MagneticField:
         tangent = equations.linear_tangent(u, v, self._linear, dx), self._saturation(u, v)
         fixed = fem.locate_dofs_topological(space, 2, self.domain.facets("zero_potential"))
         bc = fem.dirichletbc(fem.Function(space) if boundary is None else boundary, fixed)
-        return minimise_energy(self.potential, residual, tangent, [bc], self._saturate, watch)
+        return minimise_energy(
+            "magnetics_", self.potential, residual, tangent, [bc], self._saturate, watch
+        )
 
     def flux_density(self, points: Any) -> Any:
         """B with shape (cell, point, 3), at points of the reference cell, in this rank's cells."""

@@ -6,12 +6,13 @@ air travels in a step. A projection alone converges very slowly there, and lags 
 """
 
 import math
+import weakref
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from joulefem.fem.krylov import shell_solver
 from joulefem.geometries.vawt.layers import Floats, Ints
 from joulefem.solvers.vawt.native import FLOW
 from joulefem.solvers.vawt.pressure import PressureSolver
@@ -51,7 +52,12 @@ class CoupledSolver:
         self.solution = self._vector.array
         """Of the last solve, ghosts included."""
         self._potential = subdomain.field(1, np.float32)
-        self._basis = np.zeros((_MOST_ITERATIONS + 1, 4 * owned), dtype=np.float32)
+        self.operand, self.image = (
+            f.array[:owned].reshape(-1) for f in (self._vector, self._image)
+        )
+        self._ksp = shell_solver("flow_", weakref.proxy(self), subdomain.comm, _MOST_ITERATIONS)
+        self._unknowns, self._right = self._ksp.getOperators()[0].createVecs()
+        self._rate = 0.0
         self.iterations = 0
         self.converged = True
         """Whether the last solve met its tolerance."""
@@ -107,59 +113,30 @@ class CoupledSolver:
 
         The preconditioned residual estimates the error, whose rms is brought below `tolerance`.
         """
-        subdomain, basis = self.subdomain, self._basis
-        root = math.sqrt(len(subdomain.grid.points))
-        vector = self.solution.reshape(-1)[: basis.shape[1]]
+        root, self._rate = math.sqrt(len(self.subdomain.grid.points)), rate
         self._narrow()
-        self._precondition(rate, basis[0])
-        hessenberg = np.zeros((_MOST_ITERATIONS + 1, _MOST_ITERATIONS))
-        error = start = self._normalise(basis[0])
-        goal = tolerance * root
-        # `remainder` is the residual's direction in the basis, from which its norm is updated.
-        remainder, count = np.ones(1), 0
-        while count < _MOST_ITERATIONS and error > goal:
-            vector[:] = basis[count]
-            self._vector.update_ghosts()
-            self._multiply()
-            count += 1
-            known, new = basis[:count], basis[count]
-            self._precondition(rate, new)
-            overlap = subdomain.total(known @ new)
-            new -= overlap @ known
-            length = self._normalise(new)
-            hessenberg[:count, count - 1], hessenberg[count, count - 1] = overlap, length
-            pivot = float(remainder @ overlap)
-            radius = math.hypot(pivot, length) or 1.0
-            remainder = np.append(-length * remainder, pivot) / radius
-            error *= length / radius
-        self.iterations += count
-        self.converged = error <= goal
-        if not math.isfinite(error):
-            return math.inf
-        target = start * np.eye(count + 1)[0]
-        weights: Any = np.linalg.lstsq(hessenberg[: count + 1, :count], target)[0] if count else []
-        # Adding the last preconditioned residual costs nothing, and removes the error where the
-        # incomplete factors are exact: next to the walls, where it would show in the shear stress.
-        weights = np.append(weights, 0) + target - hessenberg[: count + 1, :count] @ weights
-        vector[:] = weights.astype(np.float32) @ basis[: count + 1]
+        self._right.array_w[:] = self.image
+        self._ksp.atol = tolerance * root
+        self._ksp.solve(self._right, self._unknowns)
+        self.iterations += self._ksp.its
+        self.converged = self._ksp.reason > 0
+        self.operand[:] = self._unknowns.array_r
         self._vector.update_ghosts()
-        return float(np.linalg.norm(weights)) / root
+        size = float(self._unknowns.norm()) / root
+        return size if math.isfinite(size) else math.inf
 
-    def _precondition(self, rate: float, result: Singles) -> None:
-        """Apply the preconditioner to `_image`, which it overwrites."""
+    def multiply(self) -> None:
+        self._vector.update_ghosts()
+        self._multiply()
+
+    def precondition(self, result: Singles) -> None:
         self._image.update_ghosts()
         self._pressure.values[:] = 0
         self._restrict()
         self._pressure.solve()
-        self._to_pressure(rate=rate)
+        self._to_pressure(rate=self._rate)
         self._potential.update_ghosts()
         self._solve_incomplete(x=result)
-
-    def _normalise(self, vector: Singles) -> float:
-        length = math.sqrt(self.subdomain.total(np.array([vector @ vector], dtype=np.float64))[0])
-        if 0 < length < math.inf:
-            vector *= np.float32(1 / length)
-        return length
 
 
 def _singles(*shape: int) -> Singles:

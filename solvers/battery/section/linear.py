@@ -83,4 +83,6 @@ class SparseSolver:
         ksp.getPC().setFactorSolverType("mumps")
         ksp.getPC().setFactorSetUpSolverType()
         ksp.getPC().getFactorMatrix().setMumpsIcntl(_SPARE_ROOM_PERCENT, 100)
+        ksp.setOptionsPrefix("section_")
+        ksp.setFromOptions()
         return ksp
