@@ -43,7 +43,9 @@ def main() -> int:
             ["git", "archive", options.commit], cwd=ROOT, capture_output=True, check=True
         )
         subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", earlier], check=True)
+        packages = ("joulefem", "fem", "geometries", "solvers", "postprocess")
+        sources = [side / package for side in (ROOT, earlier) for package in packages]
+        subprocess.run([sys.executable, "-m", "compileall", "-q", *sources], check=True)
         print_header("Example", "Now, s", f"At {options.commit}, s", "Ratio", "Compiling, s", "")
         for example in options.examples:
             brief = ["--set=operation.revolutions=1", "--set=numerics.refinement=0.3"] * (

@@ -10,11 +10,11 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import basix.ufl
+import ffcx
 import numpy as np
 import ufl
 from numpy.typing import NDArray
@@ -205,4 +205,4 @@ def _require_width(name: str, array: NDArray[Any], width: int) -> None:
 @functools.cache
 def generator_version() -> str:
     code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(code).hexdigest() + metadata.version("fenics-ffcx")
+    return hashlib.sha256(code).hexdigest() + ffcx.__version__

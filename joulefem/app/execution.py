@@ -86,8 +86,12 @@ def _mesh(case: Case, job: Job) -> None:
         return
     job.progress(0.0, "meshing")
     with job.timed("mesh"):
-        build = partial(MODELS[case.model].solver.build_mesh, case.values, job)
-        mesh_apart(build, job, case.values.numerics.meshing_time_limit)
+        solver = MODELS[case.model].solver
+        build = partial(solver.build_mesh, case.values, job)
+        if hasattr(solver, "meshes_at_once") and solver.meshes_at_once(case.values):
+            build()  # a fork would take longer
+        else:
+            mesh_apart(build, job, case.values.numerics.meshing_time_limit)
     names = [name for name in job.folder.written() if fnmatch(name, "mesh*.msh")]
     summary["meshes"] = {name: describe_mesh(root / name) for name in names}
     job.note(f"meshed: {summary['meshes']}")

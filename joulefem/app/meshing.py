@@ -1,5 +1,6 @@
 """Meshing in a forked process, since Gmsh heeds neither a signal nor a clock while it works."""
 
+import gc
 import json
 import os
 import select
@@ -35,9 +36,11 @@ def mesh_apart(build: Callable[[], None], job: Job, time_limit: float) -> None:
         os.kill(child, signal.SIGKILL)
         raise
     finally:
-        code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        _, status, usage = os.wait4(child, 0)
+        job.timing["mesh_cpu_s"] = usage.ru_utime + usage.ru_stime
     if not reply:
-        raise SolverError(f"Gmsh {killed_by(code)}; try another numerics.resolution")
+        how = killed_by(os.waitstatus_to_exitcode(status))
+        raise SolverError(f"Gmsh {how}; try another numerics.resolution")
     job.warnings[:], failure = json.loads(reply)
     if failure:
         raise restored(*failure)
@@ -55,6 +58,7 @@ def _give_up_if_due(job: Job, deadline: float, time_limit: float) -> None:
 
 def _be_the_child(build: Callable[[], None], job: Job, writing: int) -> NoReturn:
     try:
+        gc.disable()  # a collection would touch, and so copy, every page
         end_with_parent()
         failure = None
         try:

@@ -32,6 +32,10 @@ def build_mesh(case: Case, job: Job) -> None:
     return mesh_stack(job.mesh_path, resolution.stack_layers(case))
 
 
+def meshes_at_once(case: Case) -> bool:
+    return not (case.section or case.is_3d)
+
+
 def memory(case: Case, meshes: Meshes) -> float:
     needed = 0.0
     if case.section:

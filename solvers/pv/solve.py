@@ -49,6 +49,10 @@ def build_mesh(case: Case, job: Job) -> None:
             build_laminate(panel_of(case.thermal, case.cell_count, stack_of(case)), _fineness(case))
 
 
+def meshes_at_once(case: Case) -> bool:
+    return not case.thermal and _fineness(case) <= _REFINEMENT["fine"]
+
+
 def memory(case: Case, meshes: Meshes) -> float:
     needed = factored(meshes["mesh.msh"]["nodes"], 7000, measured_at=2.5e4, dimension=2)
     for panel in (facts for name, facts in meshes.items() if name != "mesh.msh"):

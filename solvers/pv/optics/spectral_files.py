@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import yaml
 
 from joulefem.base.constants import PHOTON_ENERGY
 from joulefem.base.reading.columns import NoHeaderError, Reading, read_bare, read_columns
@@ -119,6 +118,8 @@ def _as_table(source: Source) -> Source:
 
 
 def _k_of_yaml(text: str) -> str:
+    import yaml
+
     headers = {"tabulated nk": "wavelength_um n k", "tabulated k": "wavelength_um k"}
     try:
         # Nodes keep their lines, and build no object.
@@ -131,5 +132,5 @@ def _k_of_yaml(text: str) -> str:
     raise ValueError('holds n alone; choose an entry with "tabulated nk" or "tabulated k"')
 
 
-def _entries(mapping: Any) -> dict[str, yaml.Node]:
+def _entries(mapping: Any) -> dict[str, Any]:
     return {key.value: value for key, value in mapping.value}
