@@ -21,7 +21,7 @@ CYLINDER = {"model": "3d", "shape": "cylinder", "diameter": "21 mm", "height": "
 POUCH = {"model": "3d", "shape": "pouch", "width": "50 mm", "height": "80 mm", "thickness": "6 mm"}
 AIR = {"air_speed": "0.5 m/s"}
 COARSE = {"resolution": "coarse"}
-STORED = Path(__file__).parents[1] / "fixtures/v1/battery-pack"
+STORED = Path(__file__).parents[2] / "fixtures/v1/battery-pack"
 
 
 def by_cell(run, name):

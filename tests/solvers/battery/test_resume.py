@@ -10,7 +10,7 @@ from joulefem.solvers.battery.operation import loads
 from joulefem.solvers.battery.operation import protocol_run as solver
 
 CYCLE = ("Discharge at 1C for 20 minutes", "Run load", "Charge at 1C", "Hold at 4.2 V until C/10")
-STORED = Path(__file__).parents[1] / "fixtures/v1/battery"
+STORED = Path(__file__).parents[2] / "fixtures/v1/battery"
 
 
 @pytest.fixture

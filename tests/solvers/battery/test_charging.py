@@ -16,7 +16,7 @@ DIRECT, LIMITED = BANK | {"link": "direct"}, BANK | {"link": "limited", "max_cur
 FAST = {"plating_margin": "10 mV"}
 FROM_BANK = "Charge from supercapacitor"
 THESIS_CELL = {"cell": {"electrode_area": "0.0452 m^2", "nominal_cell_capacity": "2.2 Ah"}}
-STORED = Path(__file__).parents[1] / "fixtures/v1/battery-charging"
+STORED = Path(__file__).parents[2] / "fixtures/v1/battery-charging"
 
 
 def cooled(coefficient):

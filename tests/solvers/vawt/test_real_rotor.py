@@ -19,7 +19,7 @@ from joulefem.postprocess.vawt.real_rotor import (
     wind_at_rotor,
 )
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1" / "vawt"
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "v1" / "vawt"
 BARE = RealRotor(
     blades=3,
     radius=0.7,

@@ -14,7 +14,7 @@ from joulefem.solvers.battery.operation import protocol_run as cycling
 COARSE = {"numerics": {"resolution": "coarse"}, "initial_soc": 0.4}
 EDGE = {"height": "0.3 mm", "overhang": "-0.06 mm", "positive_coverage": 0.6}
 FOIL = {"lithium_metal": {"exchange_current_density": "10 A/m^2"}}
-STORED = Path(__file__).parents[1] / "fixtures/v1/battery-section"
+STORED = Path(__file__).parents[2] / "fixtures/v1/battery-section"
 
 
 def numbers(run):

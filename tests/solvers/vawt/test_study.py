@@ -10,7 +10,7 @@ import pytest
 
 from joulefem.base.tables import read_table
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.fixture

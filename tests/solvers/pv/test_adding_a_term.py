@@ -8,7 +8,7 @@ import pytest
 
 import joulefem
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 
 def test_a_few_lines_in_one_file_add_a_path_of_recombination(command, examples, tmp_path):

@@ -202,7 +202,7 @@ def test_the_error_against_a_measurement_counts_rows_within_the_run(solve, tmp_p
 
 
 def test_random_cells_end_on_their_limits(tmp_path):
-    script = Path(__file__).parents[2] / "benchmarks/battery_random.py"
+    script = Path(__file__).parents[3] / "benchmarks/battery_random.py"
     command = [sys.executable, script, "--count", "12", "--shared", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert "12 of 12 cases pass" in done.stdout, done.stdout + done.stderr

@@ -20,7 +20,7 @@ from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.transport import Transport
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "v1" / "vawt"
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "v1" / "vawt"
 STEPS = 72
 TWO_TURNS = {"operation.revolutions": 2, "numerics.snapshots": 6}
 
