@@ -209,7 +209,7 @@ def minimise_energy(
         has_converged, count = newton.solve(), int(newton.snes.getIterationNumber())
         if not has_converged:
             raise SolverError(
-                f"Newton's method left a relative residual of {newton.error:.1e} after {count} steps"
+                f"Newton's method left a residual of {newton.error:.1e} after {count} steps"
                 if count
                 else "the matrix could not be factored: it is singular, or memory ran out; "
                 "try another numerics.resolution"
