@@ -40,7 +40,7 @@ class Machine:
         if load.type != "rectifier":
             return feed_resistor(generator, load.resistance or self.resistance)
         # Only here, since SciPy is slow to load.
-        from joulefem.solvers.circuits.rectifier import Bridge, feed_bridge
+        from joulefem.solvers.magnetics.transducer.rectifier import Bridge, feed_bridge
 
         assert load.resistance and load.capacitance is not None and load.diode_saturation_current
         diode = load.diode_saturation_current, load.diode_ideality, load.diode_series_resistance

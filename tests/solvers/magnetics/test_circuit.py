@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.special import ellipe, ellipk
 
 from joulefem.postprocess.magnetics.converters import convert
-from joulefem.solvers.circuits.rectifier import Bridge, feed_bridge
 from joulefem.solvers.magnetics.physics.materials import MU_0
 from joulefem.solvers.magnetics.transducer.circuit import Generator, feed_resistor
 from joulefem.solvers.magnetics.transducer.linkage import Linkage
+from joulefem.solvers.magnetics.transducer.rectifier import Bridge, feed_bridge
 from joulefem.solvers.magnetics.windings import Winding, loop_potential
 
 

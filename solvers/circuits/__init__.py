@@ -1,1 +1,0 @@
-"""Lumped circuits, which any model may use."""
