@@ -19,8 +19,9 @@ from mpi4py import MPI
 
 import joulefem
 from joulefem.app.startup import tune_process
-from joulefem.solvers.vawt import pressure, restart, subdomain
-from joulefem.solvers.vawt.grid import Grid
+from joulefem.fem.moving import rank_mesh as subdomain
+from joulefem.fem.moving.whole_mesh import WholeMesh
+from joulefem.solvers.vawt import pressure, restart
 from joulefem.solvers.vawt.transfer import take_over
 from joulefem.solvers.vawt.turbine import Turbine
 
@@ -47,7 +48,7 @@ def developed(folder: Path, refinement: str, comm: MPI.Intracomm) -> Turbine:
     source = folder / "source"
     changes = {"numerics.resolution": "medium", "numerics.refinement": float(refinement)}
     case = joulefem.load_case(source / "case.toml", changes).values
-    grid = comm.bcast(Grid.read(folder / refinement / "mesh.msh") if comm.rank == 0 else None)
+    grid = comm.bcast(WholeMesh.read(folder / refinement / "mesh.msh") if comm.rank == 0 else None)
     turbine = Turbine(case, grid, comm, case.steps_per_revolution)
     take_over(turbine, restart.load(source / "checkpoint", case, comm)[0])
     for _ in range(case.steps_per_revolution * UNTIMED_DEGREES // 360):
@@ -83,7 +84,7 @@ def main() -> None:
     if WORLD.size > 1:
         ways["alone"] = developed(folder, refinement, MPI.COMM_SELF)
     watch(subdomain.Field, "update_ghosts", "exchanges")
-    watch(subdomain.Subdomain, "total", "sums")
+    watch(subdomain.RankMesh, "total", "sums")
     watch(pressure._InterfaceSolver, "solve", "interface")
 
     totals: dict[str, Counter[str]] = {way: Counter() for way in ways}

@@ -16,9 +16,9 @@ from mpi4py import MPI  # noqa: F401  (DOLFINx finds the MPI library only after 
 import joulefem
 from joulefem.app.examples import FOLDER as EXAMPLES
 from joulefem.app.launch import find_mpiexec
-from joulefem.geometries.vawt.layers import band_triangles
-from joulefem.solvers.vawt.graph import adjacency, partition
-from joulefem.solvers.vawt.grid import Grid
+from joulefem.base.triangles import band_triangles
+from joulefem.fem.moving.partition import adjacency, partition
+from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.solvers.vawt.pressure import interface_nodes
 
 CASE = EXAMPLES / "vawt.toml"
@@ -89,7 +89,7 @@ def by_partition(folder: Path) -> None:
         "most dense entries",
     )
     for refinement in (REFINEMENTS[0], REFINEMENTS[-1]):
-        grid = Grid.read(folder / refinement / "mesh.msh")
+        grid = WholeMesh.read(folder / refinement / "mesh.msh")
         band = band_triangles(*grid.rings(), 0)
         graph = adjacency(np.vstack([grid.cells, band]), len(grid.points))
         for ranks in (2, 16, 128):

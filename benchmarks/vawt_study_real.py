@@ -10,7 +10,7 @@ from vawt_study_text import caveat, cell, change, lacking, result, span, table
 
 from joulefem.postprocess.vawt.energy import KILOWATT_HOUR_J, YEAR_S, Control, PowerCurve, Weibull
 from joulefem.postprocess.vawt.energy_report import ESTIMATED, TWO_DIMENSIONAL, Rotor
-from joulefem.postprocess.vawt.real_rotor import Estimate, RealRotor
+from joulefem.solvers.vawt.real_rotor import Estimate, RealRotor
 
 # The span is the paper's. It says nothing of the arms, so they are assumed.
 HEIGHT = "0.8 m"

@@ -1,10 +1,8 @@
 """Boundary layers: rings of nodes marched out from a wall, and the triangles between them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-type Floats = NDArray[np.float64]
-type Ints = NDArray[np.int64]
+from joulefem.base.triangles import Floats, Ints, signed_areas
 
 
 def rotated(points: Floats, angle: float) -> Floats:
@@ -17,12 +15,6 @@ def circle(radius: float, nodes: int) -> Floats:
     """Equally spaced points, anticlockwise from the x axis."""
     angles = 2 * np.pi * np.arange(nodes) / nodes
     return np.column_stack([radius * np.cos(angles), radius * np.sin(angles)])
-
-
-def signed_areas(points: Floats, triangles: NDArray[np.integer]) -> Floats:
-    """Areas, positive for anticlockwise triangles."""
-    a, b = (points[triangles[:, corner]] - points[triangles[:, 0]] for corner in (1, 2))
-    return np.asarray((a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2)
 
 
 def first_layer_height(length: float, reynolds: float) -> float:
@@ -81,17 +73,3 @@ def ring_triangles(rings: Floats) -> Ints:
     first = np.where(cut_rising, np.stack([a, b, c], axis=-1), np.stack([a, b, d], axis=-1))
     second = np.where(cut_rising, np.stack([a, c, d], axis=-1), np.stack([b, c, d], axis=-1))
     return np.vstack([first.reshape(-1, 3), second.reshape(-1, 3)])
-
-
-def band_triangles(inner: Ints, outer: Ints, shift: int) -> Ints:
-    """The triangles between two rings of equally many nodes, both numbered anticlockwise.
-
-    Inner node i lies, in angle, between the outer nodes i + shift and i + shift + 1.
-    """
-    behind, ahead = np.roll(outer, -shift), np.roll(outer, -shift - 1)
-    return np.vstack(
-        [
-            np.column_stack([inner, behind, ahead]),
-            np.column_stack([inner, ahead, np.roll(inner, -1)]),
-        ]
-    )

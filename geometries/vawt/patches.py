@@ -6,9 +6,10 @@ import gmsh
 import numpy as np
 from scipy.spatial import KDTree
 
+from joulefem.base.triangles import Floats, Ints, signed_areas
 from joulefem.geometries.discrete import Group, add_groups
 from joulefem.geometries.session import set_mesh_options
-from joulefem.geometries.vawt.layers import Floats, Ints, ring_triangles, signed_areas
+from joulefem.geometries.vawt.layers import ring_triangles
 
 type SizeField = Callable[[float, float], float]
 

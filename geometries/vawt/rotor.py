@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joulefem.base.triangles import Floats, band_triangles
 from joulefem.geometries.vawt.layers import (
-    Floats,
-    band_triangles,
     circle,
     first_layer_height,
     layer_heights,

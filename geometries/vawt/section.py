@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from joulefem.base.spline import Spline
+from joulefem.base.triangles import Floats
 from joulefem.geometries.vawt.coordinates import read_coordinates
-from joulefem.geometries.vawt.layers import Floats
 from joulefem.geometries.vawt.strays import stray_point
 
 NACA_NAME = re.compile(r"NACA[\s_-]*(\d)(\d)(\d\d)", re.IGNORECASE)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from joulefem.geometries.vawt.layers import Floats
+from joulefem.base.triangles import Floats
 
 _LEAST_OFFSET = 0.004
 """In chords. Hand-drawn tables are rough by less."""

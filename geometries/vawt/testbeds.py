@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from joulefem.base.triangles import band_triangles
 from joulefem.geometries.vawt.layers import (
-    band_triangles,
     circle,
     first_layer_height,
     layer_heights,

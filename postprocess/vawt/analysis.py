@@ -4,7 +4,6 @@ import numpy as np
 
 from joulefem.base.solution import Solution, Value
 from joulefem.postprocess.run import Run
-from joulefem.postprocess.vawt.real_rotor import RealRotor
 from joulefem.postprocess.vawt.vorticity import AVERAGE_OVER_DEG, EdgeVorticity, angle_of_attack
 
 RESULTS = {
@@ -125,22 +124,4 @@ def analyse(run: Run) -> Solution:
         "vortex_separation_azimuth_deg": separation,
         "reverse_vortex_separation_azimuth_deg": reverse,
     }
-    mean = run.summary.get("results", {}).get("mean_power_coefficient")
-    if mean is not None:  # a folder from an earlier release has none
-        results["mean_power_W"] = mean * details["wind_power_W"]
-    solution = Solution(results=results, tables={"last_revolution": last})
-    if rotor := details.get("real_rotor"):
-        wind_power = details["wind_power_W"]
-        thrust = mean_force("x") * details["wind_speed_m_s"] / wind_power
-        estimate = RealRotor(**rotor).estimate(ratio, power / wind_power, thrust)
-        solution.results |= {
-            "estimated_real_power_coefficient": estimate.power_coefficient,
-            "estimated_real_power_W": estimate.power_coefficient * wind_power,
-            "estimated_span_loss_W": estimate.span_loss * wind_power,
-            "estimated_arm_loss_W": estimate.arm_loss * wind_power,
-        }
-        if mean is not None:
-            steady = RealRotor(**rotor).estimate(ratio, mean, thrust).power_coefficient
-            solution.results["estimated_real_mean_power_coefficient"] = steady
-        solution.warnings += estimate.doubts
-    return solution
+    return Solution(results=results, tables={"last_revolution": last})

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from joulefem.base.triangles import Floats, Ints
 from joulefem.fem.codegen.kernels import CellKernel, PointKernel
+from joulefem.fem.moving.native import FLOW
+from joulefem.fem.moving.rank_mesh import RankMesh
 from joulefem.fem.stepping.bdf2 import BackwardDifference
-from joulefem.geometries.vawt.layers import Floats, Ints
 from joulefem.solvers.vawt import forms
-from joulefem.solvers.vawt.native import FLOW
 from joulefem.solvers.vawt.preconditioner import CoupledSolver
-from joulefem.solvers.vawt.subdomain import Subdomain
 
 _PICARD_SHARE = 0.3
 """Of its nodes' greatest weight, which a cell takes."""
@@ -41,7 +41,7 @@ class Flow:
 
     def __init__(
         self,
-        subdomain: Subdomain,
+        subdomain: RankMesh,
         viscosity: float,
         speed: float,
         step: float,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from joulefem.geometries.vawt.layers import Floats, Ints
+from joulefem.base.triangles import Floats, Ints
 
 _LEV, _TEV, _LARGEST_Y_PLUS, _MEAN_Y_PLUS, _UNCONVERGED = range(-5, 0)
 
@@ -51,6 +51,10 @@ class History:
         rows = self.as_array(0, self.revolutions * self.steps_per_revolution)
         torque = rows[:, 2:_LEV:3].sum(axis=1)
         return np.asarray(torque.reshape(-1, self.steps_per_revolution).mean(axis=1))
+
+    def mean_thrust(self) -> float:
+        """In the last complete revolution."""
+        return float(self._revolution(self.revolutions)[:, 0:_LEV:3].sum(axis=1).mean())
 
     def torque_change(self) -> float:
         """The relative change of the mean torque in the last complete revolution."""

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from joulefem.fem.moving.rotation import Rotation
 from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.solvers.vawt.flow import Flow
-from joulefem.solvers.vawt.motion import Rotation
 from joulefem.solvers.vawt.transport import Transport
 
 # An impulsive start is no smooth history to extrapolate, and too far off for Newton's method.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from joulefem.geometries.vawt.layers import Floats, Ints
+from joulefem.base.triangles import Floats, Ints
 from joulefem.solvers.vawt.flow import Flow
 
 

@@ -12,11 +12,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from joulefem.base.triangles import Floats, Ints
 from joulefem.fem.krylov import shell_solver
-from joulefem.geometries.vawt.layers import Floats, Ints
-from joulefem.solvers.vawt.native import FLOW
+from joulefem.fem.moving.native import FLOW
+from joulefem.fem.moving.rank_mesh import RankMesh
 from joulefem.solvers.vawt.pressure import PressureSolver
-from joulefem.solvers.vawt.subdomain import Subdomain
 
 type Singles = NDArray[np.float32]
 
@@ -35,7 +35,7 @@ class CoupledSolver:
 
     def __init__(
         self,
-        subdomain: Subdomain,
+        subdomain: RankMesh,
         residual: Floats,
         state: Floats,
         is_fixed: NDArray[np.bool_],

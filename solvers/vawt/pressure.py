@@ -15,12 +15,12 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from joulefem.base.triangles import Floats, Ints, signed_areas
 from joulefem.fem.codegen.jit import compile_form
-from joulefem.geometries.vawt.layers import Floats, Ints, signed_areas
-from joulefem.solvers.vawt.grid import Grid, dofs_of_nodes, serial_mesh
-from joulefem.solvers.vawt.native import FLOW
+from joulefem.fem.moving.native import FLOW
+from joulefem.fem.moving.rank_mesh import RankMesh
+from joulefem.fem.moving.whole_mesh import WholeMesh, dofs_of_nodes, serial_mesh
 from joulefem.solvers.vawt.physics.navier_stokes import at_centroid, pressure_operator
-from joulefem.solvers.vawt.subdomain import Subdomain
 
 # Across cells this many times wider than high the pressure hardly varies, so their nodes share one
 # unknown. That removes most of the boundary layers from the factors.
@@ -31,7 +31,7 @@ _ANCHOR_STIFFNESS = 1e6
 class PressureSolver:
     """An approximate inverse of −∇², with zero at the `anchors`, good enough to precondition."""
 
-    def __init__(self, subdomain: Subdomain, anchors: Ints, reach: float) -> None:
+    def __init__(self, subdomain: RankMesh, anchors: Ints, reach: float) -> None:
         """Cells smaller than `reach` get a lower mobility, since convection rules in them."""
         self.subdomain = subdomain
         owned = subdomain.owned
@@ -151,7 +151,7 @@ class _Dense:
         return self._result.T
 
 
-def _operators(subdomain: Subdomain, reach: float) -> tuple[sparse.csr_array, Floats, Floats]:
+def _operators(subdomain: RankMesh, reach: float) -> tuple[sparse.csr_array, Floats, Floats]:
     """The stiffness matrix, and for each node its lumped mass and its mobility."""
     mesh = serial_mesh(subdomain.points, subdomain.cells)
     space = fem.functionspace(mesh, ("Lagrange", 1))
@@ -166,7 +166,7 @@ def _operators(subdomain: Subdomain, reach: float) -> tuple[sparse.csr_array, Fl
     return sparse.csr_array(sparse.csr_array(matrix)[dof][:, dof]), mass, nodal_mobility
 
 
-def interface_nodes(grid: Grid, owner: Ints) -> tuple[Ints, int, int]:
+def interface_nodes(grid: WholeMesh, owner: Ints) -> tuple[Ints, int, int]:
     """The interface's nodes in order, the number of fixed separators, and the size of a ring."""
     ranks = owner[grid.cells]
     inner, outer = grid.rings()

@@ -1,7 +1,7 @@
 """The turbine's checkpoint. It holds its own mesh, so any number of ranks can continue from it.
 
 Format 1. Common: `steps_per_revolution`, `history` (the rows of `History`), `cautious_until`,
-`Grid.to_arrays`, and `clock` (time, angle and last step; without it the steps were equal).
+`WholeMesh.to_arrays`, and `clock` (time, angle and last step; without it the steps were equal).
  Each part: `nodes`, a rank's own, and `Integrator.levels` at them.
 """
 
@@ -12,8 +12,8 @@ from mpi4py import MPI
 
 from joulefem.base.job import Job
 from joulefem.fem.io.checkpoint import read_checkpoint, write_checkpoint
+from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.solvers.vawt.case.keys import Case
-from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.history import History
 from joulefem.solvers.vawt.integrator import Clock
 from joulefem.solvers.vawt.turbine import Turbine
@@ -45,7 +45,7 @@ def load(folder: Path, case: Case, comm: MPI.Intracomm) -> tuple[Turbine, Histor
     if stored is None:
         return None
     per_revolution = int(stored.common["steps_per_revolution"])
-    turbine = Turbine(case, Grid.from_arrays(stored.common), comm, per_revolution)
+    turbine = Turbine(case, WholeMesh.from_arrays(stored.common), comm, per_revolution)
     integrator, nodes = turbine.integrator, turbine.subdomain.nodes
     history = History(
         turbine.bodies, per_revolution, integrator.step, list(stored.common["history"])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from joulefem.geometries.vawt.layers import Floats
+from joulefem.base.triangles import Floats
 
 AHEAD = 12
 """The revolutions that the uncertainty covers."""

@@ -6,14 +6,15 @@ from pathlib import Path
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored, require_memory
 from joulefem.base.solution import Balance, Solution
+from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt.rotor import Channel, build_rotor
 from joulefem.solvers.vawt import restart
 from joulefem.solvers.vawt.case.imported_mesh import write_with_band
 from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.case.size import estimated_nodes
-from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.history import History
+from joulefem.solvers.vawt.real_rotor import RealRotor
 from joulefem.solvers.vawt.revolutions import Revolutions
 from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.transfer import take_over
@@ -71,7 +72,7 @@ def solve(case: Case, job: Job) -> Solution:
 
 
 def _started(case: Case, job: Job, mesh: Path) -> tuple[Turbine, History]:
-    grid = job.comm.bcast(Grid.read(mesh) if job.is_root else None)
+    grid = job.comm.bcast(WholeMesh.read(mesh) if job.is_root else None)
     turbine = Turbine(case, grid, job.comm, case.steps_per_revolution)
     return turbine, History(turbine.bodies, case.steps_per_revolution, turbine.integrator.step)
 
@@ -95,6 +96,7 @@ def _solution(case: Case, turbine: Turbine, history: History) -> Solution:
         results={
             "mean_power_coefficient": settling.mean,
             "power_coefficient_uncertainty": settling.uncertainty if is_known else None,
+            "mean_power_W": settling.mean * case.wind_power,
             "averaged_revolutions": settling.averaged,
             "revolutions": history.revolutions,
             "settled": settling.is_settled(case.operation.power_tolerance),
@@ -131,4 +133,25 @@ def _solution(case: Case, turbine: Turbine, history: History) -> Solution:
         },
     )
     solution.warnings += doubts(case, history, settling, intensity)
+    if rotor := case.real_rotor_details:
+        _add_estimate(solution, case, history, RealRotor(**rotor), settling.mean)
     return solution
+
+
+def _add_estimate(
+    solution: Solution, case: Case, history: History, rotor: RealRotor, mean: float
+) -> None:
+    ratio, watts = case.operation.tip_speed_ratio, case.wind_power
+    last = float(case.power_coefficients(history.mean_torques())[-1])
+    thrust = history.mean_thrust() * case.wind.speed / watts
+    estimate = rotor.estimate(ratio, last, thrust)
+    solution.results |= {
+        "estimated_real_power_coefficient": estimate.power_coefficient,
+        "estimated_real_mean_power_coefficient": rotor.estimate(
+            ratio, mean, thrust
+        ).power_coefficient,
+        "estimated_real_power_W": estimate.power_coefficient * watts,
+        "estimated_span_loss_W": estimate.span_loss * watts,
+        "estimated_arm_loss_W": estimate.arm_loss * watts,
+    }
+    solution.warnings += estimate.doubts

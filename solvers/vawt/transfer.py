@@ -4,9 +4,9 @@ import numpy as np
 from dolfinx import fem
 from scipy.spatial import KDTree
 
+from joulefem.base.triangles import Floats, band_triangles
+from joulefem.fem.moving.whole_mesh import WholeMesh, dofs_of_nodes, serial_mesh
 from joulefem.fem.probe import sample
-from joulefem.geometries.vawt.layers import Floats, band_triangles
-from joulefem.solvers.vawt.grid import Grid, dofs_of_nodes, serial_mesh
 from joulefem.solvers.vawt.turbine import Turbine
 
 
@@ -22,7 +22,7 @@ def take_over(turbine: Turbine, source: Turbine) -> None:
     turbine.turbulence.start_from(np.exp(values[:, 3:]))
 
 
-def interpolated(grid: Grid, values: Floats, points: Floats) -> Floats:
+def interpolated(grid: WholeMesh, values: Floats, points: Floats) -> Floats:
     """Columns of nodal values at `points`. One just outside the grid takes the nearest node's."""
     mesh = serial_mesh(grid.points, np.vstack([grid.cells, band_triangles(*grid.rings(), 0)]))
     function = fem.Function(fem.functionspace(mesh, ("Lagrange", 1, values.shape[1:])))

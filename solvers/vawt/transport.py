@@ -11,12 +11,12 @@ from functools import partial
 
 import numpy as np
 
+from joulefem.base.triangles import Floats
 from joulefem.fem.codegen.kernels import PointKernel
+from joulefem.fem.moving.native import transport_library
 from joulefem.fem.stepping.bdf2 import BackwardDifference
-from joulefem.geometries.vawt.layers import Floats
 from joulefem.solvers.vawt import forms
 from joulefem.solvers.vawt.flow import Flow
-from joulefem.solvers.vawt.native import transport_library
 from joulefem.solvers.vawt.physics.sst import Closure, Point
 
 _MOST_SWEEPS = 60

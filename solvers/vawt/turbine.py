@@ -5,14 +5,15 @@ import math
 import numpy as np
 from mpi4py import MPI
 
-from joulefem.geometries.vawt.layers import Floats, rotated
+from joulefem.base.triangles import Floats
+from joulefem.fem.moving.rank_mesh import RankMesh
+from joulefem.fem.moving.rotation import Rotation
+from joulefem.fem.moving.whole_mesh import WholeMesh
+from joulefem.geometries.vawt.layers import rotated
 from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.flow import Boundaries, Flow
-from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.loads import Walls
-from joulefem.solvers.vawt.motion import Rotation
-from joulefem.solvers.vawt.subdomain import Subdomain
 from joulefem.solvers.vawt.turbulence import shear_stress_transport
 
 # LEV and TEV are the greatest wall vorticities within this share of the chord from either end.
@@ -26,12 +27,12 @@ class Turbine:
     """At time 0 the air has its inlet values everywhere, and the rotor is at full speed."""
 
     def __init__(
-        self, case: Case, grid: Grid, comm: MPI.Intracomm, steps_per_revolution: int
+        self, case: Case, grid: WholeMesh, comm: MPI.Intracomm, steps_per_revolution: int
     ) -> None:
         self.case, self.grid, self.steps_per_revolution = case, grid, steps_per_revolution
         self.bodies = tuple(f"blade{n + 1}" for n in range(case.rotor.blades))
         self.bodies += ("shaft",) if "shaft" in grid.curves else ()
-        self.subdomain = Subdomain(grid, comm, self.bodies)
+        self.subdomain = RankMesh(grid, comm, self.bodies)
         self.rotation = Rotation(self.subdomain, case.angular_speed)
 
         viscosity, wind = case.air.viscosity / case.air.density, case.wind

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from joulefem.geometries.vawt.layers import Floats
+from joulefem.base.triangles import Floats
 from joulefem.solvers.vawt.flow import Flow
 from joulefem.solvers.vawt.physics import sst
 from joulefem.solvers.vawt.transport import Scalar, Transport

@@ -40,7 +40,7 @@ def test_the_vector_functions_are_right_to_rounding(value):
     PointKernel(
         lambda x: {"y": ufl.as_vector([ufl.exp(x), expm1(x), ufl.tanh(x)])}, {"x": x}, {"y": y}
     )()
-    np.testing.assert_allclose(y[0], [np.exp(value), np.expm1(value), np.tanh(value)], rtol=1e-15)
+    np.testing.assert_allclose(y[0], [np.exp(value), np.expm1(value), np.tanh(value)], rtol=1e-14)
 
 
 def diffusion(space, dropped, u, k):

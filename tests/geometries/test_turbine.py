@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 import joulefem
+from joulefem.base.triangles import band_triangles, signed_areas
+from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.geometries.imported.mesh import MeshError, label_rows
 from joulefem.geometries.imported.soundness import sound_mesh
 from joulefem.geometries.session import gmsh_model
-from joulefem.geometries.vawt.layers import band_triangles, rotated, signed_areas
+from joulefem.geometries.vawt.layers import rotated
 from joulefem.solvers.vawt.case.imported_mesh import mesh_faults, write_with_band
-from joulefem.solvers.vawt.grid import Grid
 
 CASE = Path(__file__).parents[1] / "fixtures" / "v1" / "vawt" / "case.toml"
 
@@ -81,7 +82,7 @@ def test_so_it_does_in_another_format_and_unit(built_in, tmp_path):
 def test_any_two_rings_get_a_band_that_fills_the_gap_at_every_angle(drawn, tmp_path):
     mesh = load(drawn, "mm").values.own_mesh
     write_with_band(mesh, tmp_path / "mesh.msh")
-    grid = Grid.read(tmp_path / "mesh.msh")
+    grid = WholeMesh.read(tmp_path / "mesh.msh")
     inner, outer = grid.rings()
     blade = abs(mesh.volume("rotor") - 61 / 2 * 0.6**2 * np.sin(2 * np.pi / 61))
     for spacings in (0, 0.49, 0.51, 17.3):

@@ -9,16 +9,16 @@ import numpy as np
 from mpi4py import MPI
 
 from joulefem.base.errors import SolverError
+from joulefem.base.triangles import Floats, signed_areas
+from joulefem.fem.moving.rank_mesh import RankMesh
+from joulefem.fem.moving.rotation import Rotation
+from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt import testbeds
-from joulefem.geometries.vawt.layers import Floats, signed_areas
 from joulefem.solvers.vawt.flow import Boundaries, Flow
-from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.integrator import DivergenceError, Integrator
 from joulefem.solvers.vawt.loads import Walls
-from joulefem.solvers.vawt.motion import Rotation
-from joulefem.solvers.vawt.subdomain import Subdomain
 from joulefem.solvers.vawt.transport import Transport
 from joulefem.solvers.vawt.turbulence import shear_stress_transport
 
@@ -26,11 +26,11 @@ _STREAM = np.array([0.7, 0.3])
 _CYLINDER_DIAMETER = 0.1
 
 
-def meshed(build: Callable[[], None]) -> Grid:
+def meshed(build: Callable[[], None]) -> WholeMesh:
     with tempfile.TemporaryDirectory(prefix="joulefem-") as folder:
         with gmsh_model(Path(folder) / "mesh.msh"):
             build()
-        return Grid.read(Path(folder) / "mesh.msh")
+        return WholeMesh.read(Path(folder) / "mesh.msh")
 
 
 def taylor_green(points: Floats, time: float, strength: float, viscosity: float) -> Floats:
@@ -44,7 +44,7 @@ def taylor_green(points: Floats, time: float, strength: float, viscosity: float)
 
 
 def drifting_vortices(
-    grid: Grid,
+    grid: WholeMesh,
     steps: int,
     viscosity: float = 0.002,
     strength: float = 0.8,
@@ -56,7 +56,7 @@ def drifting_vortices(
 
     The vortices cross the sliding band of `build_square`, whose disc turns at `turning` rad/s.
     """
-    subdomain = Subdomain(grid, MPI.COMM_SELF)
+    subdomain = RankMesh(grid, MPI.COMM_SELF)
     outside = ("inlet", "outlet", "sides")
     flow = Flow(
         subdomain,
@@ -86,9 +86,9 @@ def drifting_vortices(
     return np.asarray(np.sqrt(mass)[:, None] * error[:, :2])
 
 
-def random_flow(grid: Grid) -> tuple[Flow, Transport]:
+def random_flow(grid: WholeMesh) -> tuple[Flow, Transport]:
     """On a turning mesh, with values over many decades, so that the closure takes every branch."""
-    subdomain, random = Subdomain(grid, MPI.COMM_SELF), np.random.default_rng(1)
+    subdomain, random = RankMesh(grid, MPI.COMM_SELF), np.random.default_rng(1)
     flow, nodes = Flow(subdomain, 3e-4, 1.7, 0.07, Boundaries()), len(grid.points)
     Rotation(subdomain, 2.3).turn_to(4.0)
     flow.picard_weight[:] = random.uniform(size=nodes) ** 4
@@ -158,7 +158,7 @@ def airfoil(degrees: float, size: float) -> tuple[float, float]:
 
 def _cylinder(peak: float, size: float, step: float) -> tuple[Flow, Callable[[], Floats]]:
     grid, solid = meshed(lambda: testbeds.build_cylinder(size)), ("cylinder", "sides")
-    subdomain = Subdomain(grid, MPI.COMM_SELF, solid)
+    subdomain = RankMesh(grid, MPI.COMM_SELF, solid)
     mean = 2 * peak / 3
     flow = Flow(subdomain, 1e-3, mean, step, Boundaries(walls=solid, slip=()))
     height = (subdomain.points[:, 1] + 0.2) / 0.41
@@ -168,9 +168,9 @@ def _cylinder(peak: float, size: float, step: float) -> tuple[Flow, Callable[[],
 
 
 def _turbulent(
-    grid: Grid, wall: str, viscosity: float, k: float, omega: float, step: float
+    grid: WholeMesh, wall: str, viscosity: float, k: float, omega: float, step: float
 ) -> Integrator:
-    subdomain = Subdomain(grid, MPI.COMM_SELF, (wall,))
+    subdomain = RankMesh(grid, MPI.COMM_SELF, (wall,))
     flow = Flow(subdomain, viscosity, 1.0, step, Boundaries(walls=(wall,)))
     flow.state[:, 0] = 1.0
     distance = grid.wall_distance(grid.curves[wall], subdomain.points)

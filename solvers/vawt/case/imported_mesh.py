@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from joulefem.base.triangles import Floats, Ints, band_triangles
 from joulefem.geometries.imported.mesh import Mesh, MeshNeeds
-from joulefem.geometries.vawt.layers import Floats, Ints, band_triangles, circle, rotated
+from joulefem.geometries.vawt.layers import circle, rotated
 from joulefem.geometries.vawt.rotor import Rotor
 
 _RINGS = {"inner_ring": "rotor", "outer_ring": "stator"}
@@ -96,7 +97,7 @@ def write_with_band(mesh: Mesh, path: Path) -> None:
 
 
 def _ring(mesh: Mesh, name: str) -> Ints:
-    """A ring's nodes anticlockwise, from where `Grid.rings` starts it."""
+    """A ring's nodes anticlockwise, from where `WholeMesh.rings` starts it."""
     nodes = mesh.nodes(name)
     start = -np.pi / len(nodes) * (1 if name == "inner_ring" else 2)
     return nodes[np.argsort((np.angle(mesh.points[nodes] @ [1, 1j]) - start) % (2 * np.pi))]

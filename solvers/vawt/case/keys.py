@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from joulefem.base.schema import CaseTable, Faults, rule, table
+from joulefem.base.triangles import Floats
 from joulefem.geometries.imported.keys import Meshable
 from joulefem.geometries.imported.mesh import MeshNeeds
 from joulefem.geometries.vawt import rotor as geometry
-from joulefem.geometries.vawt.layers import Floats
 from joulefem.solvers.vawt.case import real_rotor as real_rotor_keys
 from joulefem.solvers.vawt.case.blade import Blade
 from joulefem.solvers.vawt.case.imported_mesh import mesh_faults, mesh_needs

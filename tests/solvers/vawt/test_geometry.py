@@ -5,14 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from joulefem.base.triangles import band_triangles, signed_areas
 from joulefem.geometries.vawt.coordinates import read_coordinates
-from joulefem.geometries.vawt.layers import (
-    band_triangles,
-    layer_heights,
-    march_rings,
-    ring_triangles,
-    signed_areas,
-)
+from joulefem.geometries.vawt.layers import layer_heights, march_rings, ring_triangles
 from joulefem.geometries.vawt.rotor import Channel, Rotor, build_rotor
 from joulefem.geometries.vawt.section import SectionError, naca_section, parse_section, wall_nodes
 from joulefem.verification.vawt.testbeds import meshed

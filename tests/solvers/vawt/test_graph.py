@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import dijkstra
 
 import joulefem
 from joulefem.app.examples import FOLDER
+from joulefem.fem.moving.partition import adjacency, outwards, partition
 from joulefem.geometries.vawt.rotor import Channel, build_rotor
-from joulefem.solvers.vawt.graph import adjacency, outwards, partition
 from joulefem.verification.vawt.testbeds import meshed
 
 

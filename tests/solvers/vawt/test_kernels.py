@@ -8,14 +8,14 @@ from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from joulefem.base.triangles import signed_areas
+from joulefem.fem.moving.partition import adjacency
+from joulefem.fem.moving.rank_mesh import RankMesh
+from joulefem.fem.moving.rotation import Rotation
 from joulefem.fem.stepping.bdf2 import BackwardDifference
-from joulefem.geometries.vawt.layers import signed_areas
 from joulefem.geometries.vawt.testbeds import build_square
 from joulefem.solvers.vawt.flow import Boundaries, Flow
-from joulefem.solvers.vawt.graph import adjacency
-from joulefem.solvers.vawt.motion import Rotation
 from joulefem.solvers.vawt.physics.sst import Balance, Closure, sst_closure
-from joulefem.solvers.vawt.subdomain import Subdomain
 from joulefem.solvers.vawt.transfer import interpolated
 from joulefem.solvers.vawt.transport import Scalar, Transport
 from joulefem.solvers.vawt.turbulence import shear_stress_transport
@@ -75,7 +75,7 @@ def test_a_third_scalar_is_one_more_declaration_and_unequal_steps_keep_the_order
 
     def after_a_second(pairs):
         names, at_rest = ("k", "omega", "age", "dye"), Boundaries(inlets=())
-        flow = Flow(Subdomain(grid, MPI.COMM_SELF), 1e-3, 1.0, 0.1, at_rest, len(names))
+        flow = Flow(RankMesh(grid, MPI.COMM_SELF), 1e-3, 1.0, 0.1, at_rest, len(names))
         scalars = [Scalar(name, name, 1.0, 0.0, None) for name in names]
         model = Transport(flow, scalars, closure, np.ones(len(grid.points)))
         last = None
@@ -109,7 +109,7 @@ def test_k_and_omega_stay_positive_without_their_floor(grid, seed, log_step):
 @settings(max_examples=30)
 @given(angle=st.floats(-20, 20))
 def test_the_band_tiles_the_gap_and_keeps_its_sparsity_at_any_angle(grid, angle):
-    subdomain = Subdomain(grid, MPI.COMM_SELF)
+    subdomain = RankMesh(grid, MPI.COMM_SELF)
     Rotation(subdomain, 1.0).turn_to(angle)
     areas = signed_areas(subdomain.points, subdomain.cells)
     assert areas.min() > 0

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import joulefem
 from joulefem.base.errors import InputError
-from joulefem.postprocess.vawt.real_rotor import (
+from joulefem.solvers.vawt.real_rotor import (
     RealRotor,
     streamlined_drag,
     wind_at_loading,

@@ -2,8 +2,8 @@ import pytest
 from mpi4py import MPI
 
 from joulefem.base.job import scratch_job
+from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.solvers.vawt import preconditioner as linear
-from joulefem.solvers.vawt.grid import Grid
 from joulefem.solvers.vawt.solve import build_mesh
 from joulefem.solvers.vawt.turbine import Turbine
 
@@ -11,7 +11,7 @@ from joulefem.solvers.vawt.turbine import Turbine
 def grid_of(case):
     with scratch_job() as job:
         build_mesh(case, job)
-        return Grid.read(job.mesh_path)
+        return WholeMesh.read(job.mesh_path)
 
 
 def peak_torque(case, grid):

@@ -11,13 +11,13 @@ FIRST_STEPS = """
 import sys
 from mpi4py import MPI
 import joulefem
-from joulefem.solvers.vawt.grid import Grid
+from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.solvers.vawt.turbine import Turbine
 from pathlib import Path
 
 folder, comm = Path(sys.argv[1]), MPI.COMM_WORLD
 case = joulefem.load_case(folder / "case.toml").values
-grid = comm.bcast(Grid.read(folder / "mesh.msh") if comm.rank == 0 else None)
+grid = comm.bcast(WholeMesh.read(folder / "mesh.msh") if comm.rank == 0 else None)
 turbine = Turbine(case, grid, comm, case.steps_per_revolution)
 converged = [turbine.integrator.advance() for _ in range(12)]
 sys.exit(converged[0] or not all(converged[-2:]))

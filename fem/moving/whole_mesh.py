@@ -12,15 +12,15 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from joulefem.base.triangles import Floats, Ints, signed_areas
 from joulefem.fem.mesh import read_mesh
-from joulefem.geometries.vawt.layers import Floats, Ints, signed_areas
 
 _REGIONS = ("rotor", "band", "stator")
 _CURVE = "curve_"
 
 
 @dataclass(frozen=True, repr=False)
-class Grid:
+class WholeMesh:
     """The mesh at time 0. Its nodes are the degrees of freedom of P1 functions."""
 
     points: Floats
@@ -32,7 +32,7 @@ class Grid:
     """The edges of each named boundary."""
 
     @classmethod
-    def read(cls, path: Path) -> "Grid":
+    def read(cls, path: Path) -> "WholeMesh":
         """A Gmsh mesh with some of the regions rotor, band and stator."""
         domain = read_mesh(path, MPI.COMM_SELF, gdim=2)
         mesh = domain.mesh
@@ -54,7 +54,7 @@ class Grid:
         return cls(points, cells, turning, curves)
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Grid":
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "WholeMesh":
         curves = {
             name.removeprefix(_CURVE): edges.astype(np.int64)
             for name, edges in arrays.items()

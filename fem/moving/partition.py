@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from joulefem.geometries.vawt.layers import Ints, band_triangles
-from joulefem.solvers.vawt.grid import Grid
+from joulefem.base.triangles import Ints, band_triangles
+from joulefem.fem.moving.whole_mesh import WholeMesh
 
 # In a cell this many times longer than high, the ends of the short edge go to the same rank.
 _THIN = 3.0
@@ -38,7 +38,7 @@ def outwards(graph: sparse.csr_array, seeds: Ints) -> Ints:
     return np.concatenate([reached, np.setdiff1d(np.arange(root), reached)])
 
 
-def partition(grid: Grid, ranks: int) -> Ints:
+def partition(grid: WholeMesh, ranks: int) -> Ints:
     """The rank of each node. The sliding band stays whole, and so does each stack of thin cells.
 
     Each rank's incomplete factors leave out the links to other ranks. Those across a thin cell are
@@ -62,7 +62,7 @@ def partition(grid: Grid, ranks: int) -> Ints:
     return np.where(outvoted, proposed, owner)
 
 
-def _inseparable(grid: Grid, band: Ints) -> Ints:
+def _inseparable(grid: WholeMesh, band: Ints) -> Ints:
     """For each node, the number of the group with which it must stay."""
     edges = np.stack([grid.cells, np.roll(grid.cells, 1, axis=1)], axis=-1)
     lengths = np.linalg.norm(grid.points[edges[..., 0]] - grid.points[edges[..., 1]], axis=-1)

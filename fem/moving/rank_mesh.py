@@ -15,11 +15,11 @@ from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 
 from joulefem.base.errors import InputError
+from joulefem.base.triangles import Ints, band_triangles
 from joulefem.fem.codegen.kernels import Arrays, CellKernel, Law
-from joulefem.geometries.vawt.layers import Ints, band_triangles
-from joulefem.solvers.vawt.graph import adjacency, outwards, partition
-from joulefem.solvers.vawt.grid import Grid
-from joulefem.solvers.vawt.native import FLOW
+from joulefem.fem.moving.native import FLOW
+from joulefem.fem.moving.partition import adjacency, outwards, partition
+from joulefem.fem.moving.whole_mesh import WholeMesh
 
 _INDEX_MAP_TAG = 1201
 _FEWEST_NODES_PER_RANK = 50
@@ -38,10 +38,10 @@ class Field:
             self._vector.scatter_forward()
 
 
-class Subdomain:
+class RankMesh:
     """Owned nodes come first, those of the rotor before the fixed ones; then the ghosts."""
 
-    def __init__(self, grid: Grid, comm: MPI.Intracomm, walls: Sequence[str] = ()) -> None:
+    def __init__(self, grid: WholeMesh, comm: MPI.Intracomm, walls: Sequence[str] = ()) -> None:
         """Nodes are numbered outwards from the named `walls`, or else from the first."""
         self.grid, self.comm = grid, comm
         if len(grid.points) < _FEWEST_NODES_PER_RANK * comm.size:

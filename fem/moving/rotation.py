@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from joulefem.solvers.vawt.native import FLOW
-from joulefem.solvers.vawt.subdomain import Subdomain
+from joulefem.fem.moving.native import FLOW
+from joulefem.fem.moving.rank_mesh import RankMesh
 
 
 class Rotation:
@@ -16,7 +16,7 @@ class Rotation:
     shear-slip update of Behr and Tezduyar. The mesh is conforming at any angle.
     """
 
-    def __init__(self, subdomain: Subdomain, angular_speed: float) -> None:
+    def __init__(self, subdomain: RankMesh, angular_speed: float) -> None:
         self.subdomain, self.angular_speed = subdomain, angular_speed
         nodes = np.flatnonzero(subdomain.turning)
         start = subdomain.grid.points[subdomain.nodes[nodes]]
