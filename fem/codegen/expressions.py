@@ -22,6 +22,10 @@ _FUNCTIONS: dict[Any, str] = {
     classes.Tanh: "tanh",
     classes.Sinh: "sinh",
     classes.Cosh: "cosh",
+    classes.Sin: "sin",
+    classes.Cos: "cos",
+    classes.Atan: "atan",
+    classes.Erf: "erf",
     classes.MaxValue: "max",
     classes.MinValue: "min",
     classes.LT: "<",
@@ -49,6 +53,12 @@ def _anywhere() -> Any:
     return ufl.Mesh(basix.ufl.element("P", "interval", 1, shape=(1,)))
 
 
+class _Input(ufl.Constant):
+    def evaluate(self, *arguments: Any, **more: Any) -> Any:
+        """UFL's own would recur without end under `math.exp`, or any other `float`."""
+        raise TypeError("an input of a law has no value")
+
+
 class Scalariser:
     """Hands out the inputs of a law, and turns what the law makes of them into values."""
 
@@ -58,7 +68,7 @@ class Scalariser:
 
     def input(self, shape: tuple[int, ...], component: Callable[[int], Value]) -> Expr:
         """`component` gives each, by its place in the flattened tensor."""
-        constant = ufl.Constant(_anywhere(), shape)
+        constant = _Input(_anywhere(), shape)
         self._inputs[constant] = component
         return constant
 

@@ -181,6 +181,10 @@ def _chain(node: Node, changes: list[Value]) -> Value:
         "log": lambda: reciprocal(x),
         "log1p": lambda: reciprocal(add(x, one)),
         "tanh": lambda: subtract(one, multiply(y, y)),
+        "sin": lambda: call("cos", x),
+        "cos": lambda: scaled(-1.0, call("sin", x)),
+        "atan": lambda: reciprocal(add(one, multiply(x, x))),
+        "erf": lambda: scaled(2 / math.sqrt(math.pi), call("exp", scaled(-1.0, multiply(x, x)))),
         "softplus": lambda: call("logistic", x),
         "lookup": lambda: looked_up(node.text, x, order=1),
     }

@@ -39,6 +39,9 @@ class PointKernel:
 
     An output named `NAME_by_INPUT` is the derivative of the law's output NAME by that input,
     [row, output's component, input's component].
+
+    A process generates each kernel once, and knows it again by the function and its keywords. So
+    a user's function must come as a keyword, in a `UserLaw`, which is known by its arithmetic.
     """
 
     law: Law

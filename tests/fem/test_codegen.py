@@ -16,6 +16,7 @@ from joulefem.verification.laws import against_dolfinx
 def everything(x, vector, scale):
     terms = [
         *(f(x) for f in (ufl.exp, ufl.tanh, ufl.sinh, ufl.cosh, abs, expm1, softplus)),
+        *(f(x) for f in (ufl.sin, ufl.cos, ufl.atan, ufl.erf)),
         *(f(x**2 + 1e-9) for f in (ufl.sqrt, ufl.ln, log1p)),
         (2 + x**2) ** (scale * x) / (3 + x**4) ** -1.5,
         ufl.conditional(ufl.And(x > 0, x < 1), ufl.max_value(x, 0.5), ufl.min_value(x, -1)),
@@ -27,7 +28,7 @@ def everything(x, vector, scale):
 def test_every_operation_and_its_slopes():
     random = np.random.default_rng(0)
     x = random.normal(size=101) * 10 ** random.uniform(-3, 0.7, 101)
-    shapes = {"y": (13,), "y_by_x": (13,), "y_by_vector": (13, 2), "y_by_scale": (13,)}
+    shapes = {"y": (17,), "y_by_x": (17,), "y_by_vector": (17, 2), "y_by_scale": (17,)}
     outputs = {name: np.zeros((101, *shape)) for name, shape in shapes.items()}
     kernel = PointKernel(everything, {"x": x, "vector": random.normal(size=(101, 2))}, outputs)
     assert [found for found in against_dolfinx(kernel, {"scale": 0.7}) if not found.passed] == []
