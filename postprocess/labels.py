@@ -12,6 +12,14 @@ _NUMBERED = re.compile(r"^([a-z]+)_(\d+)_(?!s$)")
 _LAST_IN_SERIES = 19
 _CAPITALS = re.compile(r"\b(emf|lev|tev|ocv|thd|rmse|soc|eqe)\b")
 _SYMBOLS = re.compile(r"\b(pmax|jsc|isc|voc|jmp|vmp)\b")
+_AS_PRINTED = {
+    r"(?<=[\d ])u(?=(m|s|A|F|H|V|W)\b)": "µ",
+    r"(?<=[\d ])deg(?=[CF]\b)": "°",
+    r"(?<=\d) ?deg\b": "°",
+    r"(?<=\d)( ?[mkM]?)ohm\b": r"\1Ω",
+    r"(?<=[^\W\d])\*(?=[^\W\d])": "·",
+}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -28,6 +36,16 @@ def split_unit(name: str) -> tuple[str, str]:
 def axis_label(name: str) -> str:
     words, unit = split_unit(name)
     return f"{words} ({unit})" if unit else words
+
+
+def as_printed(value: Any) -> str:
+    """A key's value with its unit as print has it: "5 um" gives "5 µm"."""
+    text = format_value(value)
+    if not re.match(r"[-+]?[\d.]", text):
+        return text
+    for typed, printed in _AS_PRINTED.items():
+        text = re.sub(typed, printed, text)
+    return re.sub(r"\^(-?\d)\b(?!\.)", lambda power: power[1].translate(_RAISED), text)
 
 
 def literal(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from joulefem.postprocess.figure import Figure
+from joulefem.postprocess.figure import Canvas, Figure, Live
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 
@@ -27,7 +27,7 @@ def mesh_figures(run: Run) -> list[Figure]:
     return figures
 
 
-def _draw(draw: Any, name: str, run: Run, path: Path) -> None:
+def _draw(draw: Any, name: str, run: Run, canvas: Canvas) -> None:
     import meshio
 
     mesh = meshio.gmsh.read(run.folder / name)
@@ -37,7 +37,7 @@ def _draw(draw: Any, name: str, run: Run, path: Path) -> None:
     for block, tags in zip(mesh.cells, mesh.cell_data["gmsh:physical"], strict=True):
         if block.dim == dimension:
             regions.setdefault(names.get(tags[0], str(tags[0])), []).append(block)
-    draw(mesh.points, regions, path)
+    draw(mesh.points, regions, canvas)
 
 
 def _length_unit(points: Any) -> tuple[float, str]:
@@ -46,10 +46,10 @@ def _length_unit(points: Any) -> tuple[float, str]:
     return (1.0, "m") if extent > 0.5 else (1e3, "mm") if extent > 5e-3 else (1e6, "µm")
 
 
-def _draw_line(points: Any, regions: Regions, path: Path) -> None:
+def _draw_line(points: Any, regions: Regions, canvas: Canvas) -> None:
     """Each cell as a bar that is as high as it is wide."""
     factor, unit = _length_unit(points)
-    with chart(path, size=(8, 3.5)) as axes:
+    with chart(canvas, size=(8, 3.5)) as axes:
         for (name, blocks), colour in zip(regions.items(), itertools.cycle(COLOURS)):
             ends = factor * points[np.concatenate([block.data[:, :2] for block in blocks]), 0]
             middles, sizes = ends.mean(axis=1), np.ptp(ends, axis=1)
@@ -63,7 +63,7 @@ def _draw_line(points: Any, regions: Regions, path: Path) -> None:
         axes.figure.legend(loc="outside lower center", ncols=5)
 
 
-def _draw_plane(points: Any, regions: Regions, path: Path) -> None:
+def _draw_plane(points: Any, regions: Regions, canvas: Canvas) -> None:
     """The whole mesh, and the neighbourhood of its smallest cell."""
     from matplotlib.collections import PolyCollection
 
@@ -85,7 +85,7 @@ def _draw_plane(points: Any, regions: Regions, path: Path) -> None:
     widths = [np.divide(*extent), np.divide(*high - low)] if to_scale else [1, 1]
     size = 11, min(5, 1.3 + 9.5 / sum(widths))
     line = 0.15 if len(sizes) > 2000 else 0.4
-    with chart(path, 1, 2, size=size, width_ratios=widths) as (whole, detail):
+    with chart(canvas, 1, 2, size=size, width_ratios=widths) as (whole, detail):
         for axes in (whole, detail):
             for name, colour, corners in polygons:
                 style: Any = {"facecolor": colour, "edgecolor": "#222", "linewidth": line}
@@ -102,7 +102,7 @@ def _draw_plane(points: Any, regions: Regions, path: Path) -> None:
         whole.figure.legend(handles.values(), handles, loc="outside lower center", ncols=5)
 
 
-def _draw_solid(points: Any, regions: Regions, path: Path) -> None:
+def _draw_solid(points: Any, regions: Regions, canvas: Canvas) -> None:
     """The whole mesh, and beside it the same without air, or else cut open."""
     import meshio
     import pyvista
@@ -115,6 +115,9 @@ def _draw_solid(points: Any, regions: Regions, path: Path) -> None:
     colours = dict(zip(grids, itertools.cycle(_LIGHT)))
     extent = 1e3 * np.ptp(points, axis=0)
     stretch = 1
+    if isinstance(canvas, Live):
+        _render({name: grid for name, grid in grids.items() if name != "air"}, colours, 1, canvas)
+        return
     if "air" in grids:
         inside = {name: grid for name, grid in grids.items() if name != "air"}
         used = [block.data.ravel() for name in inside for block in regions[name]]
@@ -127,7 +130,7 @@ def _draw_solid(points: Any, regions: Regions, path: Path) -> None:
         if extent[2] < _THIN * extent.max():
             stretch = round(_STRETCHED_TO * extent.max() / extent[2])
             title += f", and {stretch} times as high"
-    with chart(path, 1, 2, size=(11, 5.6)) as (whole, opened):
+    with chart(canvas, 1, 2, size=(11, 5.6)) as (whole, opened):
         whole.imshow(_render(grids, colours, 1))
         whole.set_title(f"whole: {_size(extent)}", fontsize=11)
         opened.imshow(_render(inside, colours, stretch))
@@ -142,10 +145,12 @@ def _size(millimetres: Any) -> str:
     return " × ".join(f"{float(f'{length:.3g}'):g}" for length in millimetres) + " mm"
 
 
-def _render(grids: dict[str, Any], colours: dict[str, str], stretch: float) -> Any:
+def _render(
+    grids: dict[str, Any], colours: dict[str, str], stretch: float, live: Live | None = None
+) -> Any:
     from joulefem.postprocess.scenes import scene
 
-    with scene(None, (900, 800)) as plotter:
+    with scene(live, (900, 800)) as plotter:
         for name, grid in grids.items():
             if grid.n_cells:
                 skin, edges = skin_and_edges(grid.scale((1, 1, stretch)))
@@ -156,7 +161,7 @@ def _render(grids: dict[str, Any], colours: dict[str, str], stretch: float) -> A
                 plotter.add_mesh(edges, color="#222222", line_width=1, lighting=False)
         plotter.view_vector((0.7, -1, 0.6), (0, 0, 1))
         plotter.add_axes(color="black")
-        return plotter.screenshot()
+        return None if live else plotter.screenshot()
 
 
 def skin_and_edges(grid: Any) -> tuple[Any, Any]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
 
+from joulefem.postprocess.figure import Canvas, Live
 from joulefem.postprocess.labels import literal
 
 # The colour-blind-safe palette of Okabe and Ito.
@@ -28,26 +29,34 @@ _LETTERS_PER_INCH = 10
 
 @contextmanager
 def chart(
-    path: Path,
+    canvas: Canvas,
     rows: int = 1,
     columns: int = 1,
     size: tuple[float, float] = (8, 4.5),
     **options: Any,
 ) -> Iterator[Any]:
     """The axes of `Figure.subplots(rows, columns, **options)`, saved when the block ends."""
+    new_figure: Any = Figure
+    if isinstance(canvas, Live):
+        from matplotlib.pyplot import figure as new_figure
+    # Outside the style, whose end would undo what a notebook's backend sets at its first figure.
+    figure = new_figure(figsize=size, layout="constrained")
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=size, layout="constrained")
-        yield figure.subplots(rows, columns, **options)
-        figure.savefig(path, dpi=140)
+        axes = figure.subplots(rows, columns, **options)
+        yield axes
+        if isinstance(canvas, Live):
+            canvas.drawn = axes if np.ndim(axes) < 2 or min(axes.shape) > 1 else axes.ravel()
+        else:
+            figure.savefig(canvas, dpi=140)
 
 
 @contextmanager
-def panels(path: Path, count: int) -> Iterator[list[Any]]:
+def panels(canvas: Canvas, count: int) -> Iterator[list[Any]]:
     """That many axes in a grid, one for each result or key."""
     columns = min(count, 2 if count == 4 else 3)
     lines = -(-count // columns)
     size = max(3.7 * columns, 6), 3 * lines + 0.8
-    with chart(path, lines, columns, size, squeeze=False) as grid:
+    with chart(canvas, lines, columns, size, squeeze=False) as grid:
         yield list(grid.flat[:count])
         for axes in grid.flat[:count]:
             low, high = axes.get_ylim()

@@ -2,26 +2,36 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import pyvista
 
+from joulefem.postprocess.figure import Canvas, Live
+
 
 @contextmanager
-def scene(path: Path | None, size: tuple[int, int] = (1200, 800), **options: Any) -> Iterator[Any]:
+def scene(
+    canvas: Canvas | None, size: tuple[int, int] = (1200, 800), **options: Any
+) -> Iterator[Any]:
     """An off-screen `pyvista.Plotter(**options)`, saved when the block ends.
 
-    Without a path, take its pixels within the block, by `plotter.screenshot()`.
+    Without a canvas, take its pixels within the block, by `plotter.screenshot()`. On a live one
+    the plotter stays open, and shows wherever the user's PyVista does.
     """
-    plotter: Any = pyvista.Plotter(off_screen=True, window_size=list(size), **options)
+    is_live = isinstance(canvas, Live)
+    plotter: Any = pyvista.Plotter(
+        off_screen=None if is_live else True, window_size=list(size), **options
+    )
     try:
         plotter.set_background("white")
         yield plotter
-        if path:
-            plotter.screenshot(path)
+        if isinstance(canvas, Live):
+            canvas.drawn = plotter
+        elif canvas:
+            plotter.screenshot(canvas)
     finally:
-        plotter.close()
+        if getattr(canvas, "drawn", None) is not plotter:
+            plotter.close()
 
 
 def look_from_above(plotter: Any, centre: tuple[float, float], half_height: float) -> None:

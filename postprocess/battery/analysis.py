@@ -6,6 +6,7 @@ import numpy as np
 
 from joulefem.base.solution import Solution, Value
 from joulefem.postprocess.battery import charging, measurement, pack_results
+from joulefem.postprocess.battery.description import describe as describe
 from joulefem.postprocess.battery.series import ZERO_C, Steps, step_table
 from joulefem.postprocess.run import Run
 

@@ -1,16 +1,14 @@
 """Curves of a cell's run, and views of its concentrations."""
 
-from pathlib import Path
-
 import matplotlib
 import numpy as np
 
 from joulefem.postprocess.battery import series
-from joulefem.postprocess.battery.analysis import HEATS, LOSSES
+from joulefem.postprocess.battery.analysis import CURVES, HEATS, LOSSES
 from joulefem.postprocess.battery.pack_figures import pack_figures
 from joulefem.postprocess.battery.particle_view import draw_particles
 from joulefem.postprocess.battery.section_view import section_figures
-from joulefem.postprocess.figure import Figure
+from joulefem.postprocess.figure import Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 
@@ -21,7 +19,12 @@ def figures(run: Run) -> list[Figure]:
     cycles = len(run.tables["cycles"]["cycle"])
     shown = series.note_of_cycles_shown(run)
     listed = [
-        Figure("voltage.png", f"Voltage, current and the anode's potential.{shown}", _voltage),
+        Figure(
+            "voltage.png",
+            f"Voltage, current and the anode's potential.{shown}",
+            _voltage,
+            curve=CURVES[0],
+        ),
         Figure("losses.png", f"Open-circuit less terminal voltage, by cause.{shown}", _losses),
         Figure("heat.png", f"Heat by source, and the cell's temperature.{shown}", _heat),
         Figure("capacity.png", "Voltage over state of charge, in the last cycle.", _capacity),
@@ -50,9 +53,9 @@ def _label(name: str) -> str:
     return name.rpartition("_")[0].replace("_", " ").capitalize()
 
 
-def _voltage(run: Run, path: Path) -> None:
+def _voltage(run: Run, canvas: Canvas) -> None:
     rows, time, unit, label = series.first_cycles(run)
-    with chart(path, 3, size=(8, 6.5), sharex=True, height_ratios=(2.2, 1, 1)) as (top, mid, low):
+    with chart(canvas, 3, size=(8, 6.5), sharex=True, height_ratios=(2.2, 1, 1)) as (top, mid, low):
         top.plot(time, rows["voltage_V"], label="Terminal", zorder=3)
         top.plot(time, rows["open_circuit_V"], "--", color=COLOURS[-1], lw=1, label="Open circuit")
         if "measurement" in run.tables:
@@ -71,7 +74,7 @@ def _voltage(run: Run, path: Path) -> None:
         low.set(xlabel=label, ylabel="Anode potential\n(mV; plates below 0)")
 
 
-def _charging(run: Run, path: Path) -> None:
+def _charging(run: Run, canvas: Canvas) -> None:
     rows, time, _, label = series.first_cycles(run)
     margin, hottest = (run.details["charger"][n] for n in ("plating_margin_V", "max_temperature_K"))
     limited = "Hot spot (°C)" if "body" in run.details else "Temperature (°C)"
@@ -84,7 +87,7 @@ def _charging(run: Run, path: Path) -> None:
     if "bank_voltage_V" in rows:
         curves.append(("Bank current (A)", rows["bank_current_A"], None))
         curves.append(("Bank voltage (V)", rows["bank_voltage_V"], None))
-    with chart(path, len(curves) // 2, 2, size=(9, 1.15 * len(curves)), sharex=True) as panels:
+    with chart(canvas, len(curves) // 2, 2, size=(9, 1.15 * len(curves)), sharex=True) as panels:
         for axes, (name, values, limit) in zip(panels.flat, curves, strict=True):
             axes.plot(time, values, "-" if np.ptp(time) else "o")
             axes.set_ylabel(name)
@@ -95,10 +98,10 @@ def _charging(run: Run, path: Path) -> None:
             axes.set_xlabel(label)
 
 
-def _losses(run: Run, path: Path) -> None:
+def _losses(run: Run, canvas: Canvas) -> None:
     rows, time, _, label = series.first_cycles(run)
     parts = 1e3 * np.array([rows[f"{name}_V"] for name in LOSSES])
-    with chart(path) as axes:
+    with chart(canvas) as axes:
         colours = COLOURS[: len(parts)]
         axes.stackplot(time, np.maximum(parts, 0), labels=map(_label, LOSSES), colors=colours)
         axes.stackplot(time, np.minimum(parts, 0), colors=colours)
@@ -106,9 +109,9 @@ def _losses(run: Run, path: Path) -> None:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
 
 
-def _heat(run: Run, path: Path) -> None:
+def _heat(run: Run, canvas: Canvas) -> None:
     rows, time, _, label = series.first_cycles(run)
-    with chart(path, 2, size=(8, 5.5), sharex=True, height_ratios=(2, 1)) as (top, low):
+    with chart(canvas, 2, size=(8, 5.5), sharex=True, height_ratios=(2, 1)) as (top, low):
         top.plot(time, rows["heat_W"], color="black", label="Total")
         for name in HEATS:
             top.plot(time, rows[f"{name}_W"], lw=1.1, label=_label(name))
@@ -118,10 +121,10 @@ def _heat(run: Run, path: Path) -> None:
         low.set(xlabel=label, ylabel="Temperature (°C)")
 
 
-def _capacity(run: Run, path: Path) -> None:
+def _capacity(run: Run, canvas: Canvas) -> None:
     steps = series.step_table(run)
     rows = series.of_steps(run, steps["step"][steps["cycle"] == steps["cycle"][-1]])
-    with chart(path) as axes:
+    with chart(canvas) as axes:
         soc = 100 * rows["soc"]
         axes.plot(soc, rows["voltage_V"], label="Terminal")
         axes.plot(soc, rows["open_circuit_V"], "--", color=COLOURS[-1], lw=1, label="Open circuit")
@@ -129,7 +132,7 @@ def _capacity(run: Run, path: Path) -> None:
         axes.legend()
 
 
-def _electrolyte(run: Run, path: Path) -> None:
+def _electrolyte(run: Run, canvas: Canvas) -> None:
     times = np.array(run.field_times("electrolyte"))
     steps = series.step_table(run)
     times = times[times <= steps["duration_s"][steps["cycle"] == 1].sum() * (1 + 1e-9)]
@@ -137,7 +140,7 @@ def _electrolyte(run: Run, path: Path) -> None:
     unit, name = series.time_unit(times[-1])
     edges = 1e6 * np.cumsum([0, *run.details["layers"].values()])
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(times)))
-    with chart(path, 2, size=(8, 6), sharex=True) as (top, low):
+    with chart(canvas, 2, size=(8, 6), sharex=True) as (top, low):
         for time, colour in zip(times, colours, strict=True):
             field = run.field("electrolyte", time)
             x, label = 1e6 * field.points[:, 0], f"{time / unit:.3g} {name}"
@@ -155,10 +158,10 @@ def _electrolyte(run: Run, path: Path) -> None:
         low.set_ylabel("Electrolyte potential (mV)")
 
 
-def _cycles(run: Run, path: Path) -> None:
+def _cycles(run: Run, canvas: Canvas) -> None:
     table = run.tables["cycles"]
     style = "o-" if len(table["cycle"]) <= 30 else "-"
-    with chart(path, 2, size=(8, 5), sharex=True) as (top, low):
+    with chart(canvas, 2, size=(8, 5), sharex=True) as (top, low):
         for way in ("discharge", "charge"):
             top.plot(table["cycle"], table[f"{way}_capacity_As"] / 3600, style, label=way.title())
             low.plot(table["cycle"], table[f"{way}_energy_J"] / 3600, style)

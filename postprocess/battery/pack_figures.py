@@ -1,7 +1,6 @@
 """Temperatures of a 3D cell or a pack, and how a pack's cells share their work."""
 
 import itertools
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -11,10 +10,10 @@ from matplotlib.colors import Normalize
 
 from joulefem.postprocess.battery import series
 from joulefem.postprocess.battery.series import ZERO_C
-from joulefem.postprocess.figure import Figure
+from joulefem.postprocess.figure import Canvas, Figure, Live
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
-from joulefem.postprocess.scenes import scene
+from joulefem.postprocess.scenes import colour_bar, scene
 
 _MOST_IN_LEGEND = 8
 _COLOUR_MAP = "inferno"
@@ -50,10 +49,10 @@ def _cells_in_first_cycles(run: Run) -> tuple[series.Series, Any, str]:
     return rows, rows["time_s"] / unit, f"Time ({name})"
 
 
-def _history(run: Run, path: Path) -> None:
+def _history(run: Run, canvas: Canvas) -> None:
     rows, time, _, label = series.first_cycles(run)
     mean = "Mean of the hottest cell" if "cells" in run.tables else "Mean of the electrodes"
-    with chart(path, 2, size=(8, 5.5), sharex=True, height_ratios=(2, 1)) as (top, low):
+    with chart(canvas, 2, size=(8, 5.5), sharex=True, height_ratios=(2, 1)) as (top, low):
         top.plot(time, rows["hot_spot_temperature_K"] - ZERO_C, color=COLOURS[1], label="Hot spot")
         top.plot(time, rows["temperature_K"] - ZERO_C, color="black", lw=1, label=mean)
         top.plot(time, rows["cold_spot_temperature_K"] - ZERO_C, label="Coldest point")
@@ -65,7 +64,7 @@ def _history(run: Run, path: Path) -> None:
         low.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def _cells(run: Run, path: Path) -> None:
+def _cells(run: Run, canvas: Canvas) -> None:
     rows, time, label = _cells_in_first_cycles(run)
     body = run.details["body"]
     shape = (-1, body["series"], body["parallel"])
@@ -78,7 +77,7 @@ def _cells(run: Run, path: Path) -> None:
     }
     depth = body["rows"]
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, depth))
-    with chart(path, 3, size=(8, 7), sharex=True) as grid:
+    with chart(canvas, 3, size=(8, 7), sharex=True) as grid:
         for axes, (name, values) in zip(grid, panels.items(), strict=True):
             for cell, curve in enumerate(values.reshape(len(time), -1).T):
                 axes.plot(time, curve, color=colours[cell % depth], lw=1.1)
@@ -89,7 +88,7 @@ def _cells(run: Run, path: Path) -> None:
         grid[0].figure.legend(lines, names, loc="outside right center")
 
 
-def _field(run: Run, path: Path) -> None:
+def _field(run: Run, canvas: Canvas) -> None:
     (time,), whole = run.field_times("hottest"), run.field("hottest")
     whole.points = 1e3 * whole.points
     whole["celsius"] = whole["temperature_K"].astype(float) - ZERO_C
@@ -100,10 +99,13 @@ def _field(run: Run, path: Path) -> None:
     middle = np.array(hottest.center) + 1e-4 * np.diff(hottest.bounds)[::2]
     inside = whole.clip("y", origin=middle, invert=False)
     cut = whole.slice("y", origin=middle)
+    if isinstance(canvas, Live):
+        _render(inside, cut, limits, canvas)
+        return
     size = " × ".join(f"{length:.3g}" for length in np.diff(whole.bounds)[::2])
     air = "; the air blows along x" if run.details["body"]["in_air"] else ""
     titles = f"{size} mm{air}", f"cut open, at {time:.4g} s"
-    with chart(path, 1, 2, size=(11, 5.2)) as panels:
+    with chart(canvas, 1, 2, size=(11, 5.2)) as panels:
         for axes, title, views in zip(panels, titles, ((whole, None), (inside, cut)), strict=True):
             axes.imshow(_render(*views, limits))
             axes.set_title(title, fontsize=11)
@@ -113,10 +115,11 @@ def _field(run: Run, path: Path) -> None:
         bar.formatter.set_useOffset(False)
 
 
-def _render(solid: Any, cut: Any, limits: tuple[float, float]) -> Any:
-    with scene(None, (900, 860)) as plotter:
+def _render(solid: Any, cut: Any, limits: tuple[float, float], live: Live | None = None) -> Any:
+    with scene(live, (900, 860)) as plotter:
         skin = solid.extract_surface(algorithm="dataset_surface")
-        style = {"cmap": _COLOUR_MAP, "clim": limits, "show_scalar_bar": False}
+        style = {"cmap": _COLOUR_MAP, "clim": limits, "show_scalar_bar": bool(live)}
+        style["scalar_bar_args"] = colour_bar("Temperature (°C)", fmt="%.2f")
         plotter.add_mesh(skin, scalars="celsius", ambient=0.8, diffuse=0.25, **style)
         parts: Any = [] if cut is None else np.unique(cut["region"])
         outlined = [cut.extract_cells(cut["region"] == region) for region in parts]
@@ -127,4 +130,4 @@ def _render(solid: Any, cut: Any, limits: tuple[float, float]) -> Any:
         plotter.view_vector((0.45, -1, 0.55), (0, 0, 1))
         plotter.enable_parallel_projection()
         plotter.add_axes(color="black")
-        return plotter.screenshot()
+        return None if live else plotter.screenshot()

@@ -1,11 +1,11 @@
 """The particles' lithium as a map over the electrode's thickness and the particle's radius."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyvista
 
+from joulefem.postprocess.figure import Canvas
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.scenes import colour_bar, look_from_above, scene
 
@@ -13,11 +13,11 @@ _ASPECT = 0.8
 _TEXT = {"font_size": 18, "text_color": "black", "shape": None, "show_points": False}
 
 
-def draw_particles(run: Run, path: Path) -> None:
+def draw_particles(run: Run, canvas: Canvas) -> None:
     materials: dict[str, str] = run.details["materials"]
     time = _least_uniform_time(run, [f"particles_{name}" for name in materials])
     size = (640 * len(materials), 680)
-    with scene(path, size, shape=(1, len(materials)), border=False) as plotter:
+    with scene(canvas, size, shape=(1, len(materials)), border=False) as plotter:
         for column, (name, material) in enumerate(materials.items()):
             plotter.subplot(0, column)
             title = f"{name.partition('_')[0].capitalize()} electrode at {time:.4g} s"

@@ -1,6 +1,5 @@
 """Maps of a cross-section, which lies with its long side across the page."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogLocator, NullFormatter
 from matplotlib.tri import Triangulation
 
-from joulefem.postprocess.figure import Figure
+from joulefem.postprocess.figure import Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 
@@ -32,13 +31,13 @@ def section_figures(run: Run) -> list[Figure]:
     return listed[1:] if run.results["positive_crowding"] is None else listed
 
 
-def _extremes(run: Run, path: Path) -> None:
+def _extremes(run: Run, canvas: Canvas) -> None:
     field, results = run.field("extremes"), run.results
     is_foil = "negative" not in run.details["layers"]
     has_map = results["plating_margin_y_m"] is not None and not is_foil
     has_curve = has_map or is_foil
     rows = 1 + has_map + has_curve
-    with chart(path, rows, size=(9, 0.6 + 2.3 * rows), sharex=True, squeeze=False) as grid:
+    with chart(canvas, rows, size=(9, 0.6 + 2.3 * rows), sharex=True, squeeze=False) as grid:
         panels = list(grid[:, 0])
         _paint(panels[0], run, field, field["crowding"], "Crowding", _ELECTRODES, "inferno_r")
         for name in _ELECTRODES:
@@ -67,7 +66,7 @@ def _along_the_face(axes: Any, run: Run, field: Any, is_foil: bool) -> None:
     axes.set_ylabel(label)
 
 
-def _snapshot(run: Run, path: Path) -> None:
+def _snapshot(run: Run, canvas: Canvas) -> None:
     times = run.field_times("section")
     time = max(times, key=lambda t: np.ptp(run.field("section", t)["concentration_mol_m3"]))
     field, everywhere = run.field("section", time), run.details["section"]["regions"]
@@ -78,7 +77,7 @@ def _snapshot(run: Run, path: Path) -> None:
         (field["concentration_mol_m3"], "Salt (mol/m³)", everywhere, "viridis"),
         (field["mean_stoichiometry"], "Particles' mean\nstoichiometry", _ELECTRODES, "viridis"),
     )
-    with chart(path, len(maps), size=(9, 8), sharex=True) as panels:
+    with chart(canvas, len(maps), size=(9, 8), sharex=True) as panels:
         for index, (axes, drawn) in enumerate(zip(panels, maps, strict=True)):
             _paint(axes, run, field, *drawn, is_by_cell=index < 2)
         _name_regions(panels[2], run, field)

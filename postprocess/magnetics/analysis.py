@@ -6,6 +6,7 @@ import numpy as np
 
 from joulefem.base.solution import Solution
 from joulefem.postprocess.magnetics.converters import convert
+from joulefem.postprocess.magnetics.description import describe as describe
 from joulefem.postprocess.magnetics.ride import analyse_ride
 from joulefem.postprocess.run import Run
 

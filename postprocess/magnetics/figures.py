@@ -1,12 +1,11 @@
 """The transducer's figures."""
 
-from pathlib import Path
-
 import numpy as np
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from joulefem.postprocess.figure import Figure
+from joulefem.postprocess.figure import Canvas, Figure
+from joulefem.postprocess.magnetics.analysis import CURVES
 from joulefem.postprocess.magnetics.rotor_view import draw_poles, draw_rotor
 from joulefem.postprocess.magnetics.symmetry import half_poles
 from joulefem.postprocess.plots import COLOURS, chart
@@ -34,6 +33,7 @@ def figures(run: Run) -> list[Figure]:
             "waveforms.png",
             "One electrical period in the steady state; the dashed line is the mean torque.",
             _draw_waveforms,
+            curve=CURVES[0],
         ),
         Figure("spectrum.png", "Harmonics. By symmetry the even ones are zero.", _draw_spectrum),
         Figure("power_flow.png", "Where the shaft's mean power goes.", _draw_power_flow),
@@ -41,12 +41,12 @@ def figures(run: Run) -> list[Figure]:
     ]
 
 
-def _draw_air_gap(run: Run, path: Path) -> None:
+def _draw_air_gap(run: Run, canvas: Canvas) -> None:
     details, half = run.details, run.field("air_gap").triangulate()
     poles, peak = details["poles"], np.abs(half["axial_flux_density_T"]).max()
     corners, levels = half.cells.reshape(-1, 4)[:, 1:], np.linspace(-peak, peak, 42)
     views = (range(2 * poles), range(-3, min(3, 2 * poles - 3)))
-    with chart(path, 1, 2, size=(9, 5.6), width_ratios=(5, 3)) as panels:
+    with chart(canvas, 1, 2, size=(9, 5.6), width_ratios=(5, 3)) as panels:
         for axes, shown in zip(panels, views, strict=True):
             copies = half_poles(half, poles, shown)
             x, y, _ = 1e3 * np.concatenate([copy.points for copy in copies]).T
@@ -63,10 +63,10 @@ def _draw_air_gap(run: Run, path: Path) -> None:
         bar.set_ticks([t for t in MaxNLocator(7).tick_values(-peak, peak) if abs(t) <= peak])
 
 
-def _draw_waveforms(run: Run, path: Path) -> None:
+def _draw_waveforms(run: Run, canvas: Canvas) -> None:
     wave = run.tables["waveform"]
     time = 1e3 * wave["time_s"]
-    with chart(path, 2, 2, size=(9, 5.6), sharex=True) as ((flux, volts), (current, torque)):
+    with chart(canvas, 2, 2, size=(9, 5.6), sharex=True) as ((flux, volts), (current, torque)):
         flux.plot(time, 1e3 * wave["flux_linkage_Wb"])
         volts.plot(time, wave["emf_V"], label="EMF")
         volts.plot(time, wave["load_voltage_V"], label="load")
@@ -80,10 +80,10 @@ def _draw_waveforms(run: Run, path: Path) -> None:
         torque.set(xlabel="time (ms)", ylabel="braking torque (N·m)")
 
 
-def _draw_spectrum(run: Run, path: Path) -> None:
+def _draw_spectrum(run: Run, canvas: Canvas) -> None:
     harmonics = run.tables["harmonics"]
     orders, fundamental = harmonics["order"], run.results["frequency_Hz"]
-    with chart(path, 1, 2, size=(9, 3.8)) as panels:
+    with chart(canvas, 1, 2, size=(9, 3.8)) as panels:
         for axes, name, label in zip(
             panels, ("emf_V", "current_A"), ("EMF", "current"), strict=True
         ):
@@ -95,7 +95,7 @@ def _draw_spectrum(run: Run, path: Path) -> None:
             axes.set_title(f"distortion {100 * run.results[name[:-2] + '_thd']:.2g} %", fontsize=11)
 
 
-def _draw_power_flow(run: Run, path: Path) -> None:
+def _draw_power_flow(run: Run, canvas: Canvas) -> None:
     results = run.results
     shaft = left = results["shaft_power_W"]
     bars = [("shaft", 0.0, shaft, COLOURS[0])]
@@ -105,17 +105,17 @@ def _draw_power_flow(run: Run, path: Path) -> None:
             bars.append((name.removesuffix("_W").replace("_", " "), left, loss, COLOURS[1]))
     bars.append(("output", 0.0, results["output_power_W"], COLOURS[2]))
     names, starts, powers, colours = zip(*bars, strict=True)
-    with chart(path, size=(8, 1.2 + 0.5 * len(bars))) as axes:
+    with chart(canvas, size=(8, 1.2 + 0.5 * len(bars))) as axes:
         drawn = axes.barh(names, powers, left=starts, color=colours)
         axes.bar_label(drawn, [f"{p:.3g} W ({100 * p / shaft:.1f} %)" for p in powers], padding=4)
         axes.set(xlabel="power (W)", xlim=(0, 1.35 * shaft))
         axes.invert_yaxis()
 
 
-def _draw_ride(run: Run, path: Path) -> None:
+def _draw_ride(run: Run, canvas: Canvas) -> None:
     ride, wheel = run.tables["ride"], run.details["wheel_radius_m"]
     time = ride["time_s"]
-    with chart(path, 3, 1, size=(8, 6.5), sharex=True) as (speed, power, energy):
+    with chart(canvas, 3, 1, size=(8, 6.5), sharex=True) as (speed, power, energy):
         speed.plot(time, ride["speed_rad_s"] * (3.6 * wheel if wheel else 30 / np.pi))
         speed.set(ylabel="road speed (km/h)" if wheel else "speed (rpm)")
         power.plot(time, ride["shaft_power_W"], label="shaft")

@@ -1,11 +1,11 @@
 """The rotor in 3D, with its field lines and coils."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyvista
 
+from joulefem.postprocess.figure import Canvas
 from joulefem.postprocess.magnetics.symmetry import half_poles
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.scenes import colour_bar, scene
@@ -13,16 +13,16 @@ from joulefem.postprocess.scenes import colour_bar, scene
 _MOST_CIRCLES = 12
 
 
-def draw_rotor(run: Run, path: Path) -> None:
-    with scene(path, (1400, 960)) as plotter:
+def draw_rotor(run: Run, canvas: Canvas) -> None:
+    with scene(canvas, (1400, 960)) as plotter:
         _add_machine(plotter, run, range(2 * run.details["poles"]), lines=7)
         size = 1e3 * (plotter.bounds[1] - plotter.bounds[0])
         plotter.add_text(f"{size:.3g} mm across", font_size=11, color="black")
         _look(plotter, (0.0, -1.0, 0.85))
 
 
-def draw_poles(run: Run, path: Path) -> None:
-    with scene(path, (1400, 900)) as plotter:
+def draw_poles(run: Run, canvas: Canvas) -> None:
+    with scene(canvas, (1400, 900)) as plotter:
         _add_machine(plotter, run, range(-3, min(3, 2 * run.details["poles"] - 3)), lines=14)
         size = 1e3 * (plotter.bounds[3] - plotter.bounds[2])
         plotter.add_text(f"{size:.3g} mm from left to right", font_size=11, color="black")

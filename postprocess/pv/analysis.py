@@ -2,6 +2,7 @@
 
 from joulefem.base.solution import Balance, Solution
 from joulefem.postprocess.pv import measurement
+from joulefem.postprocess.pv.description import describe as describe
 from joulefem.postprocess.run import Run
 
 RESULTS = {

@@ -1,13 +1,13 @@
 """The figures of a PV run, and those of them that show its terminals."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from joulefem.postprocess.figure import Figure
+from joulefem.postprocess.figure import Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.pv import interior, laminate
+from joulefem.postprocess.pv.analysis import CURVES
 from joulefem.postprocess.run import Run
 
 _LABELS = {
@@ -27,7 +27,14 @@ _OPTICAL = ("reflection", "water", "shading", "below_gap", "transmitted")
 def figures(run: Run) -> list[Figure]:
     lit = "losses" in run.tables
     where = "at maximum power" if lit else "at the end of the sweep"
-    found = [Figure("iv.png", "The J-V curve; dots are solved points.", _lit if lit else _dark)]
+    found = [
+        Figure(
+            "iv.png",
+            "The J-V curve; dots are solved points.",
+            _lit if lit else _dark,
+            curve=CURVES[0],
+        )
+    ]
     if lit:
         found.append(Figure("losses.png", "From incident light to electrical power.", _waterfall))
     if "laminate" in run.fields:
@@ -56,12 +63,12 @@ def _label(name: str) -> str:
     return _LABELS.get(name, name.replace("_", " ").capitalize())
 
 
-def _lit(run: Run, path: Path) -> None:
+def _lit(run: Run, canvas: Canvas) -> None:
     curve, points, results = run.tables["iv"], run.tables["points"], run.results
     voltage, heated = curve["voltage_V"], "laminate" in run.fields
     shown = (points["voltage_V"] >= 0) & (points["current_density_A_m2"] >= 0)
     best = results["vmp_V"]
-    with chart(path, 1, 2 + heated, size=(11 if heated else 9, 4), sharex=True) as axes:
+    with chart(canvas, 1, 2 + heated, size=(11 if heated else 9, 4), sharex=True) as axes:
         current, power = axes[:2]
         current.plot(voltage, curve["current_density_A_m2"])
         solved = points["voltage_V"][shown], points["current_density_A_m2"][shown]
@@ -87,11 +94,11 @@ def _lit(run: Run, path: Path) -> None:
             axis.set_xlabel("Voltage (V)")
 
 
-def _dark(run: Run, path: Path) -> None:
+def _dark(run: Run, canvas: Canvas) -> None:
     curve, points, heated = run.tables["iv"], run.tables["points"], "laminate" in run.fields
     voltage, solved = curve["voltage_V"], points["voltage_V"]
     shown = (solved >= voltage.min()) & (solved <= voltage.max()) & (solved != 0)
-    with chart(path, 1, 1 + heated, squeeze=False) as (axes,):
+    with chart(canvas, 1, 1 + heated, squeeze=False) as (axes,):
         axes[0].semilogy(voltage, np.abs(curve["current_density_A_m2"]))
         axes[0].plot(
             solved[shown], np.abs(points["current_density_A_m2"][shown]), ".", color=COLOURS[0]
@@ -116,7 +123,7 @@ def _temperatures(axes: Any, curve: dict[str, Any]) -> None:
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _waterfall(run: Run, path: Path) -> None:
+def _waterfall(run: Run, canvas: Canvas) -> None:
     table = run.tables["losses"]
     supplied = table["power_W_m2"].sum()
     occurs = np.abs(table["share"]) > 1e-9
@@ -124,7 +131,7 @@ def _waterfall(run: Run, path: Path) -> None:
     names, powers = table["step"][occurs], table["power_W_m2"][occurs]
     colours = [COLOURS[3] if name in _OPTICAL else COLOURS[1] for name in names[:-1]]
     first = "Incident light" if run.details["sunlit"] else "Generated pairs"
-    with chart(path, size=(8, 1.2 + 0.3 * len(names))) as axes:
+    with chart(canvas, size=(8, 1.2 + 0.3 * len(names))) as axes:
         bars = axes.barh(
             [first, *map(_label, names)],
             [supplied, *powers],
@@ -138,10 +145,10 @@ def _waterfall(run: Run, path: Path) -> None:
         axes.grid(False, axis="y")
 
 
-def _heat(run: Run, path: Path) -> None:
+def _heat(run: Run, canvas: Canvas) -> None:
     table = run.tables["heat"]
     occurs = table["heat_W_m2"] != 0
-    with chart(path, size=(8, 3.2)) as axes:
+    with chart(canvas, size=(8, 3.2)) as axes:
         labels = [_label(name) for name in table["source"][occurs]]
         bars = axes.barh(labels, table["heat_W_m2"][occurs], color=COLOURS[1])
         axes.bar_label(bars, fmt="%.4g", padding=4, fontsize=9)
@@ -151,10 +158,10 @@ def _heat(run: Run, path: Path) -> None:
         axes.grid(False, axis="y")
 
 
-def _eqe(run: Run, path: Path) -> None:
+def _eqe(run: Run, canvas: Canvas) -> None:
     table = run.tables["eqe"]
     wavelength, irradiance = table["wavelength_nm"], table["irradiance_W_m2_nm"]
-    with chart(path) as axes:
+    with chart(canvas) as axes:
         if irradiance.any():
             label = f"Spectrum, over its peak of {irradiance.max():.3g} W/m²/nm"
             axes.fill_between(wavelength, irradiance / irradiance.max(), color="0.88", label=label)

@@ -1,21 +1,21 @@
 """Figures of the inside of the junction."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
 
+from joulefem.postprocess.figure import Canvas
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 
 _TICKS = 9
 
 
-def bands(run: Run, path: Path) -> None:
+def bands(run: Run, canvas: Canvas) -> None:
     profile = run.tables["profile"]
-    with chart(path) as axes:
+    with chart(canvas) as axes:
         axes.plot(profile["conduction_band_eV"], color=COLOURS[0], label="Conduction band")
         axes.plot(
             profile["electron_fermi_level_eV"], "--", color=COLOURS[0], label="Electrons' level"
@@ -27,9 +27,9 @@ def bands(run: Run, path: Path) -> None:
         _depth_axis(run, axes)
 
 
-def carriers(run: Run, path: Path) -> None:
+def carriers(run: Run, canvas: Canvas) -> None:
     profile = run.tables["profile"]
-    with chart(path, 2, size=(8, 6), sharex=True) as (densities, rates):
+    with chart(canvas, 2, size=(8, 6), sharex=True) as (densities, rates):
         densities.semilogy(profile["electrons_1_m3"] * 1e-6, label="Electrons")
         densities.semilogy(profile["holes_1_m3"] * 1e-6, label="Holes")
         densities.set_ylabel("Density (1/cm³)")
@@ -46,10 +46,10 @@ def carriers(run: Run, path: Path) -> None:
                 axes.legend()
 
 
-def joule_heat(run: Run, path: Path) -> None:
+def joule_heat(run: Run, canvas: Canvas) -> None:
     profile = run.tables["profile"]
     heat, depth = profile["joule_heat_W_m3"], profile["depth_m"]
-    with chart(path, 2, size=(8, 6), sharex=True) as (local, summed):
+    with chart(canvas, 2, size=(8, 6), sharex=True) as (local, summed):
         _positive(local, heat)
         local.set_ylabel("Joule heat (W/m³)")
         _decades(local, 12)
@@ -60,7 +60,7 @@ def joule_heat(run: Run, path: Path) -> None:
             axes.label_outer()
 
 
-def crowding(run: Run, path: Path) -> None:
+def crowding(run: Run, canvas: Canvas) -> None:
     field = run.field("junction")
     points = np.asarray(field.points) * 1e6
     nodes = np.unique(points[:, 0]), np.unique(points[:, 1])
@@ -75,7 +75,7 @@ def crowding(run: Run, path: Path) -> None:
     }
     depth = np.linspace(0, min(1.6 * emitter, nodes[0][-1]), 200)
     above = -0.12 * depth[-1]
-    with chart(path, 2, size=(8, 5.5)) as panels:
+    with chart(canvas, 2, size=(8, 5.5)) as panels:
         for axes, (title, across) in zip(panels, views.items(), strict=True):
             down, along = np.moveaxis(current_at((depth[:, None], across[None, :])), -1, 0)
             image = axes.pcolormesh(across, depth, np.hypot(down, along), cmap="magma", vmin=0)

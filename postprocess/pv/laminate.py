@@ -1,14 +1,14 @@
 """The laminate's temperature in 3D."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from joulefem.postprocess.figure import Canvas
 from joulefem.postprocess.run import Run
 
 
-def temperature(run: Run, path: Path) -> None:
+def temperature(run: Run, canvas: Canvas) -> None:
     from joulefem.postprocess.scenes import colour_bar, scene
 
     panel: Any = run.field("laminate")
@@ -22,7 +22,7 @@ def temperature(run: Run, path: Path) -> None:
     body = panel.extract_cells(~lifted)
     spread = max(np.ptp(panel["celsius"]), 1e-4)
     digits = f"%.{max(1, 1 - int(np.floor(np.log10(spread))))}f"
-    with scene(path, size=(1100, 720)) as plotter:
+    with scene(canvas, size=(1100, 720)) as plotter:
         bar = colour_bar("Temperature (°C)", fmt=digits)
         plotter.add_mesh(
             body, scalars="celsius", cmap="inferno", scalar_bar_args=bar, ambient=0.55, diffuse=0.5

@@ -53,6 +53,12 @@ def headline_of(analysis: Any, results: Mapping[str, Any]) -> dict[str, Any]:
     return {name: results[name] for name in names if results.get(name) is not None}
 
 
+def description_of(analysis: Any, run: Run) -> dict[str, str]:
+    """What was simulated: the device, its dimensions and the conditions."""
+    lines = analysis.describe(run) if run.summary.get("inputs") else {}
+    return {subject: text for subject, text in lines.items() if text}
+
+
 def notes_of(analysis: Any) -> Sequence[str]:
     return getattr(analysis, "NOTES", ())
 

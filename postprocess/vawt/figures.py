@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from joulefem.postprocess.figure import Figure
+from joulefem.postprocess.figure import Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.vawt import flow_scenes
+from joulefem.postprocess.vawt.analysis import CURVES
 from joulefem.postprocess.vawt.vorticity import (
     AVERAGE_OVER_DEG,
     REVERSE_SEPARATION_INDEX,
@@ -26,7 +26,12 @@ _EVENTS = {
 
 def figures(run: Run) -> list[Figure]:
     drawn = [
-        Figure("torque.png", "Torque of blade 1 and of the rotor in the last revolution.", _torque),
+        Figure(
+            "torque.png",
+            "Torque of blade 1 and of the rotor in the last revolution.",
+            _torque,
+            curve=CURVES[0],
+        ),
         Figure(
             "vorticity_index.png",
             "Wall vorticity at the edges of blade 1, and their ratio: "
@@ -53,11 +58,11 @@ def _scenes(run: Run) -> Iterator[Figure]:
     yield Figure("revolution.gif", caption, flow_scenes.animation, opengl=True)
 
 
-def _torque(run: Run, path: Path) -> None:
+def _torque(run: Run, canvas: Canvas) -> None:
     last = run.tables["last_revolution"]
     azimuth = np.radians(np.r_[0, last["azimuth_deg"]])
     curves = {"blade 1": last["blade1_torque_N_m"], "rotor": last["torque_N_m"]}
-    with chart(path, size=(6.5, 6), subplot_kw={"projection": "polar"}) as axes:
+    with chart(canvas, size=(6.5, 6), subplot_kw={"projection": "polar"}) as axes:
         axes.set_theta_zero_location("N")
         for label, torque in curves.items():
             axes.plot(azimuth, np.r_[torque[-1], torque], label=label)
@@ -74,10 +79,10 @@ def _torque(run: Run, path: Path) -> None:
         axes.figure.legend(loc="outside lower center", ncols=3)
 
 
-def _vorticity_index(run: Run, path: Path) -> None:
+def _vorticity_index(run: Run, canvas: Canvas) -> None:
     last = run.tables["last_revolution"]
     edges = EdgeVorticity.of(last)
-    with chart(path, 2, size=(8, 6.5), sharex=True) as (top, bottom):
+    with chart(canvas, 2, size=(8, 6.5), sharex=True) as (top, bottom):
         for axes, column, mean, label, colour in (
             (top, "lev_1_s", edges.leading, "leading edge (LEV)", COLOURS[0]),
             (top, "tev_1_s", edges.trailing, "trailing edge (TEV)", COLOURS[1]),
@@ -101,10 +106,10 @@ def _vorticity_index(run: Run, path: Path) -> None:
         )
 
 
-def _forces(run: Run, path: Path) -> None:
+def _forces(run: Run, canvas: Canvas) -> None:
     last = run.tables["last_revolution"]
     azimuth = last["azimuth_deg"]
-    with chart(path, 2, size=(8, 6), sharex=True, height_ratios=(2, 1)) as (top, bottom):
+    with chart(canvas, 2, size=(8, 6), sharex=True, height_ratios=(2, 1)) as (top, bottom):
         top.plot(azimuth, last["blade1_force_x_N"], label="along the wind (x)")
         top.plot(azimuth, last["blade1_force_y_N"], label="across it (y)")
         top.set(ylabel="Force (N)")
@@ -118,9 +123,9 @@ def _forces(run: Run, path: Path) -> None:
         )
 
 
-def _revolutions(run: Run, path: Path) -> None:
+def _revolutions(run: Run, canvas: Canvas) -> None:
     table = run.tables["revolutions"]
-    with chart(path, size=(8, 3.5)) as axes:
+    with chart(canvas, size=(8, 3.5)) as axes:
         axes.plot(table["revolution"], table["power_coefficient"], "o-")
         if (spread := run.results.get("power_coefficient_uncertainty")) is not None:
             mean, last = run.results["mean_power_coefficient"], table["revolution"][-1]

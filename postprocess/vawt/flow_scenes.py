@@ -1,12 +1,12 @@
 """PyVista pictures of the vorticity around the rotor."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from joulefem.postprocess.figure import Canvas, Live
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.scenes import colour_bar, look_from_above, scene
 
@@ -30,12 +30,12 @@ def nearest_snapshot(run: Run, azimuth: float) -> tuple[float, float]:
     return time, _azimuth(run, time)
 
 
-def vorticity_at(azimuth: float, run: Run, path: Path) -> None:
+def vorticity_at(azimuth: float, run: Run, canvas: Canvas) -> None:
     """The rotor, and blade 1 from close by, in the snapshot nearest to an azimuth in degrees."""
     time, shown = nearest_snapshot(run, azimuth)
     grid = run.field("flow", time)
     radius, chord = run.details["radius_m"], run.details["chord_m"]
-    with scene(path, size=(1300, 680), shape=(1, 2), border=True) as plotter:
+    with scene(canvas, size=(1300, 680), shape=(1, 2), border=True) as plotter:
         _show(plotter, grid, _rotor_limit(run), "Vorticity (1/s)")
         look_from_above(plotter, (0.3 * radius, 0.0), 1.6 * radius + chord / 2)
         plotter.add_text(f"Azimuth {shown:.0f}°, wind from the left", font_size=11, color="black")
@@ -48,8 +48,12 @@ def vorticity_at(azimuth: float, run: Run, path: Path) -> None:
         )
 
 
-def animation(run: Run, path: Path) -> None:
+def animation(run: Run, canvas: Canvas) -> None:
+    """Live, it is the last snapshot."""
     times = snapshot_times(run)
+    if isinstance(canvas, Live):
+        vorticity_at(_azimuth(run, times[-1]), run, canvas)
+        return
     times = times[:: math.ceil(len(times) / _MOST_FRAMES)]
     radius, frames = run.details["radius_m"], []
     with scene(None, size=(720, 520)) as plotter:
@@ -64,7 +68,7 @@ def animation(run: Run, path: Path) -> None:
     palette = frames[0].quantize(64)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     duration = _REVOLUTION_LASTS_MS // len(frames)
-    first.save(path, format="GIF", save_all=True, append_images=rest, duration=duration, loop=0)
+    first.save(canvas, format="GIF", save_all=True, append_images=rest, duration=duration, loop=0)
 
 
 def _azimuth(run: Run, time: float) -> float:
