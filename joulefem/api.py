@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from joulefem.app import pipeline
-from joulefem.app.case import Case, read_case
+from joulefem.app.case import Case, case_from
+from joulefem.app.examples import example
 from joulefem.base.errors import InputError, JoulefemError, SolverError, Stopped
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.surrogate import Surrogate, read_surrogate
@@ -19,6 +20,7 @@ __all__ = [
     "SolverError",
     "Stopped",
     "Surrogate",
+    "example",
     "load_case",
     "open_run",
     "open_surrogate",
@@ -28,13 +30,16 @@ __all__ = [
 PathLike = str | os.PathLike[str]
 
 
-def load_case(path: PathLike, overrides: Mapping[str, Any] | Iterable[str] | None = None) -> Case:
-    """Read and validate a case file, or raise InputError with all its faults.
+def load_case(
+    path: PathLike | Mapping[str, Any] | Case,
+    overrides: Mapping[str, Any] | Iterable[str] | None = None,
+) -> Case:
+    """Validate a case file, or a dict of the same keys, or raise InputError with all its faults.
 
     `overrides` maps dotted keys to values, as in {"magnets.thickness": "9 mm"}, or lists
     "KEY=VALUE" texts as `--set` takes them. None as a value removes the key.
     """
-    return read_case(Path(path), overrides or {})
+    return case_from(path, overrides or {})
 
 
 def run(

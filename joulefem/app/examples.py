@@ -1,20 +1,31 @@
 """The shipped examples."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from joulefem.app.case import read_case
+from joulefem.app.case import Case, read_case
 from joulefem.base.errors import InputError, suggest
 from joulefem.base.files import write_bytes
 
 FOLDER = Path(__file__).parent.parent / "examples"
 
 
-def write_example(name: str, folder: Path) -> list[Path]:
-    """Write NAME.toml and the files that it reads, without replacing anything that differs."""
-    name = name.removesuffix(".toml")
+def example(name: str) -> Case:
+    """A shipped example, such as "pv" or "battery". `joulefem new` lists them."""
+    # Without its path, the files that a user adds are looked for in the working directory.
+    return replace(read_case(_path_of(name)), path=None)
+
+
+def _path_of(name: str) -> Path:
+    name = str(name).removesuffix(".toml")
     if name not in (known := list_examples()):
         raise InputError(f'there is no example "{name}"; {suggest(name, known)}')
-    source = FOLDER / f"{name}.toml"
+    return FOLDER / f"{name}.toml"
+
+
+def write_example(name: str, folder: Path) -> list[Path]:
+    """Write NAME.toml and the files that it reads, without replacing anything that differs."""
+    source = _path_of(name)
     contents = {folder / source.name: source.read_bytes()}
     contents |= {folder / path: file.content for path, file in read_case(source).files.items()}
     for path, content in contents.items():

@@ -1,31 +1,67 @@
 """Changing the keys of a case before it is validated."""
 
+import datetime
+import decimal
+import numbers
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from joulefem.app.quantities import is_quantity, magnitude_and_unit
 from joulefem.base.errors import InputError
 
 DEEPEST = 32
 _PART = r"""\s*+(?:"([^"]+)"|'([^']+)'|([^."']*[^."'\s]))\s*+"""
 
 
-def parse_overrides(given: Mapping[str, Any] | Iterable[str]) -> list[tuple[str, Any]]:
+Overrides = Mapping[str, Any] | Iterable[str]
+
+
+def listed_overrides(given: Overrides) -> list[tuple[str, Any]]:
+    """From a mapping, or from "KEY=VALUE" texts."""
     if isinstance(given, Mapping):
-        return [(str(key), _plain(value)) for key, value in given.items()]
-    return [_parse_setting(text) for text in ([given] if isinstance(given, str) else given)]
+        return [(str(key), value) for key, value in given.items()]
+    texts = [given] if isinstance(given, str) else list(given)
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError('give the changes as a dict, such as {"air_gap": "3 mm"}')
+    return [_parse_setting(text) for text in texts]
 
 
-def _plain(value: Any) -> Any:
+def parse_overrides(given: Overrides) -> list[tuple[str, Any]]:
+    return [(key, plain(value)) for key, value in listed_overrides(given)]
+
+
+def plain(value: Any) -> Any:
     """What TOML can hold of a NumPy value, a tuple, a path or a pint quantity."""
+    if value is None or type(value) in (bool, int, float, str):
+        return value
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if type(value).__module__ == "numpy":
-        return value.tolist()
-    return value if value is None or isinstance(value, bool | int | float) else str(value)
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if is_quantity(value):
+        magnitude, unit = magnitude_and_unit(value)
+        return _with_unit(plain(magnitude), unit)
+    if getattr(getattr(value, "dtype", None), "kind", "") == "m" and not value.shape:
+        value = value.astype("m8[us]")
+    if hasattr(value, "tolist"):
+        listed = value.tolist()
+        return float(listed) if type(listed) is type(value) else plain(listed)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()} s"
+    if isinstance(value, numbers.Real | decimal.Decimal):
+        return int(value) if isinstance(value, int) else float(value)
+    if callable(value):
+        raise ValueError("it is a function, and a key holds no code; give a law to with_laws")
+    return os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+
+
+def _with_unit(magnitude: Any, unit: str) -> Any:
+    if isinstance(magnitude, list):
+        return [_with_unit(item, unit) for item in magnitude]
+    return f"{magnitude} {unit}" if unit else magnitude
 
 
 def _parse_setting(text: str) -> tuple[str, Any]:
@@ -53,11 +89,15 @@ def is_too_deep(node: Any, room: int = DEEPEST) -> bool:
     return room < 0 or any(is_too_deep(item, room - 1) for item in inner)
 
 
-def apply_override(document: dict[str, Any], key: str, value: Any) -> None:
-    """Set the dotted `key`, or remove it if `value` is None. Raises ValueError with a remedy."""
+def key_parts(key: str) -> list[str]:
     if not re.fullmatch(rf"{_PART}(?:\.{_PART})*", key):
         raise ValueError("it is not a dotted key such as magnets.thickness")
-    parts = ["".join(groups) for groups in re.findall(_PART, key)]
+    return ["".join(groups) for groups in re.findall(_PART, key)]
+
+
+def apply_override(document: dict[str, Any], key: str, value: Any) -> None:
+    """Set the dotted `key`, or remove it if `value` is None. Raises ValueError with a remedy."""
+    parts = key_parts(key)
     if is_too_deep(value, DEEPEST - len(parts)):
         raise ValueError(f"it nests more than {DEEPEST} tables or lists")
     node: Any = document

@@ -4,7 +4,7 @@ import math
 import operator
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -36,6 +36,8 @@ class Files:
     notes: list[str] = field(default_factory=list)
     """How each was read, for the log."""
     cautions: list[str] = field(default_factory=list)
+    held: Mapping[str, InputFile] = field(default_factory=dict)
+    """Those that an earlier case has read, or that stand for data from Python."""
 
     def note(self, text: str) -> None:
         self.notes += [text] * (text not in self.notes)
@@ -49,6 +51,8 @@ class Files:
         """`beside` gives the names of further files that this one refers to."""
         if not isinstance(written, str) or not written.strip():
             raise ValueError('is not a path; give a file name in quotes, such as "data.csv"')
+        if written in self.held:
+            self.read_so_far[written] = self.held[written]
         if written not in self.read_so_far:
             path = self.path_of(written)
             file = InputFile.read(path)
@@ -82,6 +86,8 @@ class Declaration:
     accepts: str
     example: object = None
     unit: str = ""
+    columns: tuple[str, ...] = ()
+    """Of a bare array in place of a data file. One named "A or B" makes the user name them."""
 
 
 class Table(BaseModel):
@@ -122,6 +128,7 @@ def parsed(
     example: object = None,
     default: Any = REQUIRED,
     unit: str = "",
+    columns: tuple[str, ...] = (),
 ) -> Any:
     """A key with its own parser, whose ValueError continues the sentence `key = value ...`.
 
@@ -133,7 +140,7 @@ def parsed(
         return None if value is None and default is None else parse(value, files)
 
     declared = Field(default, description=meaning)
-    declared.metadata += [BeforeValidator(validate), Declaration(accepts, example, unit)]
+    declared.metadata += [BeforeValidator(validate), Declaration(accepts, example, unit, columns)]
     return declared
 
 
@@ -259,5 +266,12 @@ class CaseTable(Table):
     """The top level of a case file, without its `model` key."""
 
     may_change_on_resume: ClassVar[tuple[str, ...]] = ()
+    law_names: ClassVar[tuple[str, ...]] = ()
+    """The laws that a user's functions may replace or add, as patterns such as "source.*"."""
     if TYPE_CHECKING:  # each model declares it, as its last key
         numerics: Numerics
+
+    def inherited(self, parts: Sequence[str]) -> Any:
+        """The value that a key which the case leaves out takes from a file, as a case would write
+        it, or None. Raises LookupError with the rest of a sentence."""
+        return None

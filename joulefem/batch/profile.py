@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from joulefem.app.case import read_toml
+from joulefem.app.documents import read_toml
 from joulefem.base.schema import Table, choice, integer, parsed, quantity
 from joulefem.base.validation import validate
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from joulefem.app import claim, console, drawing
-from joulefem.app.case import Case, read_case, read_toml
+from joulefem.app.case import Case, read_case
+from joulefem.app.documents import read_toml
 from joulefem.base.errors import InputError, SolverError, Stopped
 from joulefem.base.files import write_bytes
 from joulefem.base.folder import RunFolder

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pydantic import BeforeValidator
 
 import joulefem
-from joulefem.app.case import read_toml
+from joulefem.app.documents import read_toml
 from joulefem.app.overrides import apply_override, parse_overrides
 from joulefem.base.reading.file import InputFile
 from joulefem.base.reading.records import read_records

@@ -1,5 +1,6 @@
 """The keys of a battery case."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -23,6 +24,7 @@ from joulefem.solvers.battery.parameters.bpx_cell import (
 )
 from joulefem.solvers.battery.parameters.bpx_changes import ChangeError, apply_changes, gives_limits
 from joulefem.solvers.battery.parameters.bpx_file import SHIPPED, Document, read_bpx
+from joulefem.solvers.battery.parameters.bpx_values import value_in
 from joulefem.solvers.battery.parameters.cell import Cell, Conditions
 from joulefem.solvers.battery.parameters.equilibrium import RestingCell, balance_differs, resting_at
 
@@ -102,6 +104,9 @@ class Case(CaseTable):
     )
     fast_charge: FastCharge | None = schema.table('The limits of "Charge fast" steps', default=None)
     numerics: Numerics = schema.table("Resolution", default={})
+
+    def inherited(self, parts: Sequence[str]) -> Any:
+        return value_in(self.document, parts[1:]) if parts[0] == "bpx" and parts[1:] else None
 
     @cached_property
     def document(self) -> Document:

@@ -164,6 +164,7 @@ def measurement_key() -> Any:
         read_measurement,
         "A measured voltage to compare with",
         accepts="data file with time and voltage",
+        columns=("time_s", "voltage_V"),
         example="measured.csv",
         default=None,
     )
@@ -174,5 +175,6 @@ def profiles_key() -> Any:
         read_profiles,
         'Currents or powers for "Run NAME" steps, linear between rows',
         accepts="table of NAME = data file with time, and current or power",
+        columns=("time_s", "current_A"),
         default={},
     )

@@ -27,6 +27,7 @@ class Case(CaseTable):
     speed: Speed = parsed(
         read_speed,
         "Of the shaft, or on the road, or a ride",
+        columns=("time_s", "speed_m_s or speed_rad_s"),
         accepts='`"225 rpm"`, `"30 km/h"`, or a CSV file with `time_s` and one of `speed_rpm`, '
         "`speed_rad_s`, `speed_km_h`, `speed_m_s`, `speed_mph`",
         example="225 rpm",

@@ -128,6 +128,7 @@ class BackPlate(Table):
         read_bh_curve,
         "Of saturating steel",
         accepts="data file with H and B, or a Pyleecan material",
+        columns=("field_strength_A_m", "flux_density_T"),
         default=None,
     )
 

@@ -82,6 +82,7 @@ class Case(CaseTable):
         read_measurement,
         "An I-V curve to compare with; a current in A or mA is that of [module]",
         accepts="data file with voltage, and current or current density",
+        columns=("voltage_V", "current_density_A_m2"),
         example="iv.csv",
         default=None,
     )

@@ -13,6 +13,7 @@ def absorption_key(meaning: str) -> Any:
         read_absorption,
         meaning,
         accepts="data file with wavelength, and absorption or k",
+        columns=("wavelength_m", "absorption_1_m"),
         example="absorption.csv",
         default=None,
     )
@@ -32,6 +33,7 @@ class Light(Table):
         _spectrum,
         "Spectrum above the water and the cell's surfaces",
         accepts='"AM1.5G", "AM1.5D", "AM0", or data file with wavelength and irradiance',
+        columns=("wavelength_m", "irradiance_W_m2_m"),
         default="AM1.5G",
     )
     suns: float = number("Factor on the spectrum", default=1, ge=1e-9, le=1e4)

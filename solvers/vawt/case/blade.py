@@ -49,6 +49,7 @@ class Blade(Table):
         _read_section,
         "The section. Its upper side faces away from the axis",
         accepts="NACA four-digit name, or a Selig or Lednicer .dat file",
+        columns=("x", "y"),
         example="NACA 0018",
     )
     chord: float = quantity("m", "Chord", example="0.2 m", gt=0)
