@@ -26,7 +26,7 @@ from harness import (
 import joulefem
 from joulefem.base.job import scratch_job
 from joulefem.solvers.battery.operation.step_totals import totals_of_leg
-from joulefem.solvers.battery.solve import build_mesh, prepare
+from joulefem.solvers.battery.solve import BatteryModel, prepare
 
 WHOLE_PROCESS_TARGETS = {"nmc_1C": 0.75, "nmc_drive_cycle": 1.0}
 REPEAT_TARGET = 3.0
@@ -59,7 +59,7 @@ def pybamm(shared: Path, python: Path, case: Path, solves: int = 0) -> Measured:
 def repeat_solve(path: Path) -> float:
     case = joulefem.load_case(path).values
     with scratch_job() as job:
-        build_mesh(case, job)
+        BatteryModel.build_mesh(case, job)
         cycler = prepare(case, job.mesh_path)
     times = []
     for _ in range(SOLVES):

@@ -29,7 +29,7 @@ def fault_in_meshing(path: Path) -> str:
     try:
         case = joulefem.load_case(EXAMPLE, {"blade.airfoil": str(path), "rotor.blades": 1})
         with scratch_job() as job:
-            mesh_apart(lambda: solve.build_mesh(case.values, job), job, time_limit=30)
+            mesh_apart(lambda: solve.TurbineModel.build_mesh(case.values, job), job, time_limit=30)
     except JoulefemError as error:
         return str(error)
     return ""

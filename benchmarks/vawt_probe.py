@@ -19,6 +19,7 @@ from mpi4py import MPI
 
 import joulefem
 from joulefem.app.startup import tune_process
+from joulefem.base.checkpoint import read_checkpoint
 from joulefem.fem.moving import rank_mesh as subdomain
 from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.solvers.vawt import pressure, restart
@@ -50,7 +51,7 @@ def developed(folder: Path, refinement: str, comm: MPI.Intracomm) -> Turbine:
     case = joulefem.load_case(source / "case.toml", changes).values
     grid = comm.bcast(WholeMesh.read(folder / refinement / "mesh.msh") if comm.rank == 0 else None)
     turbine = Turbine(case, grid, comm, case.steps_per_revolution)
-    take_over(turbine, restart.load(source / "checkpoint", case, comm)[0])
+    take_over(turbine, restart.restore(read_checkpoint(source / "checkpoint"), case, comm)[0])
     for _ in range(case.steps_per_revolution * UNTIMED_DEGREES // 360):
         turbine.integrator.advance()
     return turbine

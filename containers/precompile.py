@@ -23,7 +23,7 @@ def start(name: str) -> None:
 
         job.show_progress = count
         solver.build_mesh(case.values, job)
-        solver.solve(case.values, job)
+        solver(case.values, job).solve()
 
 
 if __name__ == "__main__":

@@ -2,25 +2,31 @@
 
 import importlib
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from joulefem.base.errors import InputError, suggest
 
+if TYPE_CHECKING:
+    from joulefem.base.model import Model
+
 
 @dataclass(frozen=True)
-class Model:
+class Registered:
     name: str
     title: str
     package: str
     """Its folder under solvers/, postprocess/ and verification/."""
+    class_name: str
+    """In that folder's solve.py."""
 
     @property
     def schema(self) -> Any:
         return self._module("solvers", "case.keys").Case
 
     @property
-    def solver(self) -> Any:
-        return self._numerical_module("solvers", "solve")
+    def solver(self) -> "type[Model]":
+        solver: type[Model] = getattr(self._numerical_module("solvers", "solve"), self.class_name)
+        return solver
 
     @property
     def checks(self) -> Any:
@@ -45,15 +51,15 @@ class Model:
 MODELS = {
     model.name: model
     for model in (
-        Model("transducer", "Magnet transducer", "magnetics"),
-        Model("vawt", "Vertical-axis wind turbine", "vawt"),
-        Model("pv", "PV cell", "pv"),
-        Model("battery", "Li-ion cell", "battery"),
+        Registered("transducer", "Magnet transducer", "magnetics", "TransducerModel"),
+        Registered("vawt", "Vertical-axis wind turbine", "vawt", "TurbineModel"),
+        Registered("pv", "PV cell", "pv", "PVModel"),
+        Registered("battery", "Li-ion cell", "battery", "BatteryModel"),
     )
 }
 
 
-def find_model(name: object, source: object) -> Model:
+def find_model(name: object, source: object) -> Registered:
     if model := MODELS.get(str(name).strip().lower()):
         return model
     if name is None:

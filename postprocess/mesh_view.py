@@ -30,7 +30,8 @@ def mesh_figures(run: Run) -> list[Figure]:
 def _draw(draw: Any, name: str, run: Run, canvas: Canvas) -> None:
     import meshio
 
-    mesh = meshio.gmsh.read(run.folder / name)
+    with run.store.as_file(name) as file:
+        mesh = meshio.gmsh.read(file)
     dimension = max(block.dim for block in mesh.cells)
     names = {tag: region for region, (tag, dim) in mesh.field_data.items() if dim == dimension}
     regions: Regions = {}

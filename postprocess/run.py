@@ -1,8 +1,9 @@
-"""A run folder, read back."""
+"""What a run left, in its folder or in memory."""
 
 import json
 import xml.etree.ElementTree as ET
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.base.errors import DamagedError, InputError, suggest
-from joulefem.base.tables import read_table
+from joulefem.base.store import FolderStore, Store
+from joulefem.base.tables import parse_table
 
 if TYPE_CHECKING:
     import pyvista
@@ -21,12 +23,16 @@ FORMAT_VERSION = 1
 class Run:
     """The results, tables and fields of one run."""
 
-    def __init__(self, folder: Path, summary: dict[str, Any] | None = None) -> None:
-        self.folder = folder
-        self.summary = summary or _read_summary(folder)
+    def __init__(self, place: Path | Store, summary: dict[str, Any] | None = None) -> None:
+        self.store = place if isinstance(place, Store) else FolderStore(place)
+        self.summary = summary or _read_summary(self.store)
 
     def __repr__(self) -> str:
         return f"<Run of {self.model} in {self.folder}: {self.status}>"
+
+    @property
+    def folder(self) -> Path:
+        return self.store.root
 
     @property
     def model(self) -> str:
@@ -57,12 +63,12 @@ class Run:
     @property
     def tables(self) -> Mapping[str, dict[str, NDArray[Any]]]:
         """Each CSV file's columns, by the file's name without its suffix. Read on each access."""
-        return _OnDemand(self.folder, "*.csv", read_table)
+        return tables_of(self.store)
 
     @property
     def fields(self) -> "Mapping[str, pyvista.UnstructuredGrid]":
         """The last snapshot of each field file."""
-        return _OnDemand(self.folder / "fields", "*.pvd", lambda path: self.field(path.stem))
+        return _OnDemand(self.store, "fields/*.pvd", lambda file: self.field(Path(file).stem))
 
     def field_times(self, name: str) -> list[float]:
         return sorted(self._snapshots(name))
@@ -73,7 +79,7 @@ class Run:
 
         snapshots = self._snapshots(name)
         nearest = max(snapshots) if time is None else min(snapshots, key=lambda t: abs(t - time))
-        pieces: list[Any] = [pyvista.read(path) for path in snapshots[nearest]]
+        pieces: list[Any] = [_read_piece(self.store.read(file)) for file in snapshots[nearest]]
         if len(pieces) > 1:
             # Points that coincide within a piece hold the two sides of a jump, and must stay apart.
             continuous = all(len(np.unique(p.points, axis=0)) == p.n_points for p in pieces)
@@ -81,16 +87,25 @@ class Run:
         grid: pyvista.UnstructuredGrid = pieces[0]
         return grid
 
-    def _snapshots(self, name: str) -> dict[float, list[Path]]:
-        return _OnDemand(self.folder / "fields", "*.pvd", _read_snapshots)[name]
+    def _snapshots(self, name: str) -> dict[float, list[str]]:
+        return _OnDemand(self.store, "fields/*.pvd", partial(_read_snapshots, self.store))[name]
+
+
+def tables_of(store: Store) -> Mapping[str, dict[str, NDArray[Any]]]:
+    def read(file: str) -> dict[str, NDArray[Any]]:
+        with store.open_text(file) as stream:
+            return parse_table(stream)
+
+    return _OnDemand(store, "*.csv", read)
 
 
 class _OnDemand[T](Mapping[str, T]):
-    """A folder's files by their stems."""
+    """A store's files by their stems."""
 
-    def __init__(self, folder: Path, pattern: str, read: Callable[[Path], T]) -> None:
-        self._paths = {p.stem: p for p in sorted(folder.glob(pattern)) if p.name[0] != "."}
-        self._folder, self._read = folder, read
+    def __init__(self, store: Store, pattern: str, read: Callable[[str], T]) -> None:
+        files = {Path(file).stem: file for file in store.names(pattern)}
+        self._paths = {stem: file for stem, file in files.items() if stem[0] != "."}
+        self._folder, self._read = (store.root / pattern).parent, read
 
     def __getitem__(self, name: str) -> T:
         if name not in self._paths:
@@ -110,19 +125,30 @@ class _OnDemand[T](Mapping[str, T]):
         return repr(list(self._paths))
 
 
-def _read_snapshots(path: Path) -> dict[float, list[Path]]:
+def _read_piece(content: bytes) -> "pyvista.UnstructuredGrid":
+    import pyvista
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    reader = vtkXMLUnstructuredGridReader()
+    reader.ReadFromInputStringOn()
+    reader.SetInputString(content.decode())
+    reader.Update()
+    return pyvista.UnstructuredGrid(reader.GetOutput())
+
+
+def _read_snapshots(store: Store, index: str) -> dict[float, list[str]]:
     """The files of each time in a .pvd file."""
-    snapshots: dict[float, list[Path]] = {}
-    for entry in ET.parse(path).iter("DataSet"):
-        piece = path.parent / entry.attrib["file"]
+    snapshots: dict[float, list[str]] = {}
+    for entry in ET.fromstring(store.read(index)).iter("DataSet"):
+        piece = f"fields/{entry.attrib['file']}"
         snapshots.setdefault(float(entry.attrib["timestep"]), []).append(piece)
     return snapshots
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / "summary.json"
+def _read_summary(store: Store) -> dict[str, Any]:
+    path = store.root / "summary.json"
     try:
-        summary: dict[str, Any] = json.loads(path.read_bytes())
+        summary: dict[str, Any] = json.loads(store.read("summary.json"))
         version = int(summary["format_version"])
         if version <= FORMAT_VERSION:
             for key in ("model", "status", "results", "warnings", "balances"):

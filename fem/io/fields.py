@@ -2,7 +2,6 @@
 
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import dolfinx.plot
@@ -11,7 +10,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from joulefem.base.errors import InputError
-from joulefem.base.files import write_bytes
+from joulefem.base.store import Store
 from joulefem.fem.io.vtu import Arrays, unstructured_grid
 
 _CELL_TYPES = {
@@ -33,16 +32,24 @@ class FieldWriter:
     DOLFINx's own .pvd files are text, repeat ghost cells and cannot be continued after a restart.
     """
 
-    def __init__(self, path: Path, comm: MPI.Comm, keep_until: float | None = None) -> None:
+    def __init__(
+        self, store: Store, name: str, comm: MPI.Comm, keep_until: float | None = None
+    ) -> None:
         """`keep_until` continues an existing series from that time, as a resumed run does."""
-        self._path, self._comm = path, comm
+        self._store, self._name, self._comm = store, name, comm
+        self._index = f"fields/{name}.pvd"
         self._entries: list[dict[str, str]] = []
-        if keep_until is not None and comm.rank == 0 and path.exists():
+        if comm.rank == 0:
+            store.claim(f"fields/{name}/")
+            store.claim(self._index)
+        if keep_until is not None and comm.rank == 0 and store.has(self._index):
             try:
-                stored = [dict(entry.attrib) for entry in ET.parse(path).iter("DataSet")]
+                entries = ET.fromstring(store.read(self._index)).iter("DataSet")
+                stored = [dict(entry.attrib) for entry in entries]
             except ET.ParseError as error:
                 raise InputError(
-                    f"{path} is damaged ({error}); remove it to resume without its snapshots"
+                    f"{store.root / self._index} is damaged ({error}); "
+                    "remove it to resume without its snapshots"
                 ) from None
             self._entries = [entry for entry in stored if float(entry["timestep"]) <= keep_until]
         self._count = comm.bcast(len({entry["timestep"] for entry in self._entries}))
@@ -72,10 +79,10 @@ class FieldWriter:
         cell_data: Arrays | None = None,
     ) -> None:
         """This rank's piece, which may be empty. `cell_type` is a name such as "quad"."""
-        name = f"{self._path.stem}/{self._count:05d}_{self._comm.rank}.vtu"
+        name = f"{self._name}/{self._count:05d}_{self._comm.rank}.vtu"
         if len(cells):
             piece = unstructured_grid(points, cells, cell_type, point_data, cell_data or {})
-            write_bytes(self._path.parent / name, piece)
+            self._store.write(f"fields/{name}", piece)
         names = self._comm.gather(name if len(cells) else None)
         self._count += 1
         if names is not None:
@@ -88,4 +95,4 @@ class FieldWriter:
         root = ET.Element("VTKFile", type="Collection", version="0.1")
         ET.SubElement(root, "Collection").extend(ET.Element("DataSet", e) for e in self._entries)
         ET.indent(root)
-        write_bytes(self._path, ET.tostring(root, xml_declaration=True))
+        self._store.write(self._index, ET.tostring(root, xml_declaration=True))

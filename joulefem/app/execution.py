@@ -21,6 +21,7 @@ from joulefem.base.folder import RunFolder
 from joulefem.base.job import Job
 from joulefem.base.memory import require_memory
 from joulefem.base.solution import Solution
+from joulefem.base.store import FolderStore
 from joulefem.models import MODELS
 from joulefem.postprocess.run import Run
 
@@ -39,7 +40,7 @@ def execute(
     mesh_only: bool = False,
 ) -> None:
     """Leaves summary.json saying how the run ended, and raises if it did not finish."""
-    job = Job(comm, RunFolder(root), resume)
+    job = Job(comm, RunFolder(root), FolderStore(root), resume)
     start, first_signal = time.monotonic(), math.inf
 
     def note_signal() -> None:
@@ -54,7 +55,7 @@ def execute(
 
     with (
         on_stop_signal(note_signal),
-        console.logging_to(job.path("run.log")),
+        console.logging_to(job.mesh_file("run.log")),
         together(comm, record, announce),
         console.progress() as job.show_progress,
         one_thread(),
@@ -72,7 +73,7 @@ def execute(
             return
         on_root(comm, lambda: _require_memory(case, job))
         with job.timed("solve"), petsc_options(case.values.numerics.petsc_options, job):
-            solution = solver.solve(case.values, job)
+            solution = solver(case.values, job).solve()
         on_root(comm, lambda: _finish(case, job, solution, start))
 
 
@@ -80,7 +81,7 @@ def _mesh(case: Case, job: Job) -> None:
     from joulefem.geometries.quality import describe_mesh
     from joulefem.geometries.session import is_whole
 
-    root = job.folder.root
+    root = job.mesh_folder.root
     summary = Run(root).summary
     if summary["meshes"] and all(is_whole(root / name) for name in summary["meshes"]):
         return
@@ -88,29 +89,29 @@ def _mesh(case: Case, job: Job) -> None:
     with job.timed("mesh"):
         solver = MODELS[case.model].solver
         build = partial(solver.build_mesh, case.values, job)
-        if hasattr(solver, "meshes_at_once") and solver.meshes_at_once(case.values):
+        if solver.meshes_at_once(case.values):
             build()  # a fork would take longer
         else:
             mesh_apart(build, job, case.values.numerics.meshing_time_limit)
-    names = [name for name in job.folder.written() if fnmatch(name, "mesh*.msh")]
+    names = [name for name in job.mesh_folder.written() if fnmatch(name, "mesh*.msh")]
     summary["meshes"] = {name: describe_mesh(root / name) for name in names}
     job.note(f"meshed: {summary['meshes']}")
     write_summary(root, summary)
 
 
 def _require_memory(case: Case, job: Job) -> None:
-    meshes = Run(job.folder.root).summary["meshes"]
+    meshes = Run(job.mesh_folder.root).summary["meshes"]
     needed = MODELS[case.model].solver.memory(case.values, meshes)
     require_memory(needed, job.comm.size, "the solve on this mesh")
 
 
 def _finish(case: Case, job: Job, solution: Solution, start: float) -> None:
-    root = job.folder.root
+    root = job.mesh_folder.root
     summary = Run(root).summary
     _absorb(solution, summary, job)
     with job.timed("analysis"):
         _absorb(MODELS[case.model].analysis.analyse(Run(root, summary)), summary, job)
-    summary["tables"] = [name for name in job.folder.written() if name.endswith(".csv")]
+    summary["tables"] = [name for name in job.mesh_folder.written() if name.endswith(".csv")]
     timing = job.timing | {"wall_s": time.monotonic() - start}
     timing = {stage: round(seconds, 4) for stage, seconds in timing.items()}
     write_summary(root, summary | {"status": "done", "warnings": job.warnings, "timing": timing})

@@ -1,17 +1,19 @@
-"""What the pipeline gives a solver: its ranks, its folder and a voice."""
+"""What observes a model: it keeps its tables, snapshots and checkpoints, and speaks for it."""
 
 import logging
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from joulefem.base.checkpoint import Checkpoint, stored_checkpoint, write_checkpoint
 from joulefem.base.errors import Stopped
 from joulefem.base.folder import RunFolder
-from joulefem.base.tables import Columns, write_table
+from joulefem.base.store import MemoryStore, Store
+from joulefem.base.tables import Columns, format_table
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -24,8 +26,12 @@ class Job:
     """Every rank makes the same calls; only rank 0 writes and speaks."""
 
     comm: "MPI.Intracomm"
-    folder: RunFolder
+    mesh_folder: RunFolder
+    """Gmsh and DOLFINx exchange meshes as files, also when the rest stays in memory."""
+    store: Store
     resume: bool = False
+    laws: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    """The user's own, by their dotted names."""
     show_progress: Callable[[float, str], None] = lambda fraction, text: None
     signalled: bool = False
     warnings: list[str] = field(default_factory=list)
@@ -35,27 +41,28 @@ class Job:
     def is_root(self) -> bool:
         return self.comm.rank == 0
 
-    def path(self, name: str) -> Path:
-        """Where to write the file `name` of the run folder."""
-        return self.folder.own(name) if self.is_root else self.folder.root / name
+    def mesh_file(self, name: str) -> Path:
+        return self.mesh_folder.own(name) if self.is_root else self.mesh_folder.root / name
 
     @property
     def mesh_path(self) -> Path:
-        return self.path("mesh.msh")
-
-    @property
-    def checkpoint_folder(self) -> Path:
-        return self.path("checkpoint/")
-
-    def field_path(self, name: str) -> Path:
-        """The .pvd file to give a FieldWriter."""
-        self.path(f"fields/{name}/")
-        return self.path(f"fields/{name}.pvd")
+        return self.mesh_file("mesh.msh")
 
     def write_table(self, name: str, columns: Columns) -> None:
         """Write NAME.csv now, so that it survives a later failure."""
         if self.is_root:
-            write_table(self.path(f"{name}.csv"), columns)
+            self.store.claim(f"{name}.csv")
+            self.store.write(f"{name}.csv", format_table(columns).encode(errors="replace"))
+
+    def save_checkpoint(self, checkpoint: Checkpoint, stage: str = "") -> None:
+        """Collective, if it has parts. The only other `stage` is "startup_"."""
+        comm = self.comm if checkpoint.parts else None
+        write_checkpoint(self.store, f"{stage}checkpoint", checkpoint, comm)
+
+    def resumed_checkpoint(self, newest_version: int, stage: str = "") -> Checkpoint | None:
+        """None unless the run is resumed and had come so far."""
+        folder = f"{stage}checkpoint"
+        return stored_checkpoint(self.store, folder, newest_version) if self.resume else None
 
     def note(self, text: str) -> None:
         """A line for run.log."""
@@ -94,8 +101,8 @@ class Job:
 
 @contextmanager
 def scratch_job() -> Iterator[Job]:
-    """A one-rank job in a temporary folder, for verification and tests."""
+    """A one-rank job in memory, whose meshes last until the block ends."""
     from mpi4py import MPI
 
     with tempfile.TemporaryDirectory(prefix="joulefem-") as name:
-        yield Job(MPI.COMM_SELF, RunFolder(Path(name)))
+        yield Job(MPI.COMM_SELF, RunFolder(Path(name)), MemoryStore())

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,15 +33,23 @@ def format_rows(rows: Iterable[Iterable[Any]]) -> str:
     return text.getvalue()
 
 
+def format_table(columns: Columns) -> str:
+    return format_rows([columns, *zip(*columns.values(), strict=True)])
+
+
 def write_table(path: Path, columns: Columns) -> None:
-    write_text(path, format_rows([columns, *zip(*columns.values(), strict=True)]))
+    write_text(path, format_table(columns))
 
 
 def read_table(path: Path) -> dict[str, NDArray[Any]]:
-    """A table that a run wrote: floats where a column is numeric (empty is NaN), else text."""
     with path.open(newline="", encoding="utf-8") as stream:
-        header = next(csv.reader(stream), [])  # a full disk may have left it empty
-        body = stream.read()
+        return parse_table(stream)
+
+
+def parse_table(stream: TextIO) -> dict[str, NDArray[Any]]:
+    """A table that a run wrote: floats where a column is numeric (empty is NaN), else text."""
+    header = next(csv.reader(stream), [])  # a full disk may have left it empty
+    body = stream.read()
     try:
         if body.strip():
             numbers = np.loadtxt(io.StringIO(body), delimiter=",", ndmin=2, comments=None)

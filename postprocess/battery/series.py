@@ -25,7 +25,7 @@ def pieces(run: Run) -> Iterator[Series]:
 
 
 def pieces_of(run: Run, table: str) -> Iterator[Series]:
-    with (run.folder / f"{table}.csv").open(encoding="utf-8") as stream:
+    with run.store.open_text(f"{table}.csv") as stream:
         header = next(stream).strip().split(",")
         while lines := list(itertools.islice(stream, _ROWS_A_PIECE)):
             yield dict(zip(header, np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
@@ -38,8 +38,7 @@ def time_unit(span: float) -> tuple[float, str]:
 
 def step_table(run: Run) -> Steps:
     """steps.csv, in a tenth of the memory that a reader of any table needs."""
-    path = run.folder / "steps.csv"
-    with path.open(encoding="utf-8") as stream:
+    with run.store.open_text("steps.csv") as stream:
         names = next(stream).strip().split(",")
         kinds = [
             (name, object if name in ("instruction", "end_reason") else float) for name in names

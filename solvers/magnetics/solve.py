@@ -8,6 +8,7 @@ import numpy as np
 from joulefem.base.errors import SolverError
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored, require_memory
+from joulefem.base.model import Model
 from joulefem.base.solution import Solution
 from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.magnetics.mesh import mesh_half_pole
@@ -24,41 +25,46 @@ from joulefem.solvers.magnetics.windings import Winding
 _STEEL_SATURATES_T = 2.0
 
 
-def build_mesh(case: Case, job: Job) -> None:
-    rotor, fineness = half_pole(case, Winding.of(case)), case.numerics.fineness
-    require_memory(_bytes(rotor.estimated_cells(fineness)), job.comm.size, "this case")
-    mesh_half_pole(rotor, fineness, job.mesh_path)
+class TransducerModel(Model):
+    @staticmethod
+    def build_mesh(case: Case, job: Job) -> None:
+        rotor, fineness = half_pole(case, Winding.of(case)), case.numerics.fineness
+        require_memory(_bytes(rotor.estimated_cells(fineness)), job.comm.size, "this case")
+        mesh_half_pole(rotor, fineness, job.mesh_path)
 
+    @staticmethod
+    def memory(case: Case, meshes: Meshes) -> float:
+        return _bytes(meshes["mesh.msh"]["cells"])
 
-def memory(case: Case, meshes: Meshes) -> float:
-    return _bytes(meshes["mesh.msh"]["cells"])
+    def __init__(self, case: Case, job: Job) -> None:
+        self._case, self._job = case, job
+
+    def solve(self) -> Solution:
+        case, job = self._case, self._job
+        winding = Winding.of(case)
+        rotor = half_pole(case, winding)
+        levels = rotor.gap_levels(case.numerics.fineness)
+        field, residuals = solve_field(case, job)
+        output.write_half_pole(field, job)
+        output.write_air_gap(field, rotor, levels, job)
+        linkage = winding_linkage(field.potential, levels, winding, case.numerics.fineness)
+        solution = operate(Machine(case, linkage, winding.resistance, winding.inductance()), job)
+        solution.results |= {
+            "magnet_volume_m3": magnet_volume(case.magnets),
+            "magnet_mass_kg": magnet_volume(case.magnets) * case.magnets.density,
+            "wire_length_m": winding.wire_length,
+        }
+        solution.balances["flux"] = flux_balance(field)
+        solution.details = _details(case, winding) | {
+            "unknowns": field.potential.function_space.dofmap.index_map.size_global,
+            "newton_steps": len(residuals),
+        }
+        _warn_of_limits(case, field, winding, job)
+        return solution
 
 
 def _bytes(cells: float) -> float:
     return factored(cells, 6600, measured_at=3e4, dimension=3)
-
-
-def solve(case: Case, job: Job) -> Solution:
-    winding = Winding.of(case)
-    rotor = half_pole(case, winding)
-    levels = rotor.gap_levels(case.numerics.fineness)
-    field, residuals = solve_field(case, job)
-    output.write_half_pole(field, job)
-    output.write_air_gap(field, rotor, levels, job)
-    linkage = winding_linkage(field.potential, levels, winding, case.numerics.fineness)
-    solution = operate(Machine(case, linkage, winding.resistance, winding.inductance()), job)
-    solution.results |= {
-        "magnet_volume_m3": magnet_volume(case.magnets),
-        "magnet_mass_kg": magnet_volume(case.magnets) * case.magnets.density,
-        "wire_length_m": winding.wire_length,
-    }
-    solution.balances["flux"] = flux_balance(field)
-    solution.details = _details(case, winding) | {
-        "unknowns": field.potential.function_space.dofmap.index_map.size_global,
-        "newton_steps": len(residuals),
-    }
-    _warn_of_limits(case, field, winding, job)
-    return solution
 
 
 def solve_field(case: Case, job: Job) -> tuple[MagneticField, list[float]]:

@@ -62,7 +62,7 @@ def write_fields(job: Job, cell: Cell, point: Point, fields: dict[str, Array]) -
     else:
         kind, corners = "quad", [table[:-1, :-1], table[1:, :-1], table[1:, 1:], table[:-1, 1:]]
     cells = np.column_stack([corner.ravel() for corner in corners])
-    FieldWriter(job.field_path("junction"), MPI.COMM_SELF).write_arrays(
+    FieldWriter(job.store, "junction", MPI.COMM_SELF).write_arrays(
         0.0, grid.points, cells, kind, fields | {"current_density_A_m2": density}
     )
 

@@ -13,6 +13,7 @@ from mpi4py import MPI
 from joulefem.base.errors import SolverError, Stopped
 from joulefem.base.job import Job, scratch_job
 from joulefem.base.memory import Meshes, factored
+from joulefem.base.model import Model
 from joulefem.base.solution import Solution
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.fem.mesh import read_mesh
@@ -40,24 +41,66 @@ _CURVE_TOLERANCE = {"coarse": 1e-3, "medium": 2e-4, "fine": 4e-5}
 _WIDEST_SPREAD = 10.0  # K among the cells, beyond which their mean no longer stands for all
 
 
-def build_mesh(case: Case, job: Job) -> None:
-    _mesh_junction(case, _fineness(case), job.mesh_path)
-    if case.thermal and (own := case.thermal.laminate.own_mesh):
-        own.write(job.path(LAMINATE_MESH))
-    elif case.thermal:
-        with gmsh_model(job.path(LAMINATE_MESH)):
-            build_laminate(panel_of(case.thermal, case.cell_count, stack_of(case)), _fineness(case))
+class PVModel(Model):
+    @staticmethod
+    def build_mesh(case: Case, job: Job) -> None:
+        _mesh_junction(case, _fineness(case), job.mesh_path)
+        if case.thermal and (own := case.thermal.laminate.own_mesh):
+            own.write(job.mesh_file(LAMINATE_MESH))
+        elif case.thermal:
+            with gmsh_model(job.mesh_file(LAMINATE_MESH)):
+                build_laminate(
+                    panel_of(case.thermal, case.cell_count, stack_of(case)), _fineness(case)
+                )
 
+    @staticmethod
+    def meshes_at_once(case: Case) -> bool:
+        return not case.thermal and _fineness(case) <= _REFINEMENT["fine"]
 
-def meshes_at_once(case: Case) -> bool:
-    return not case.thermal and _fineness(case) <= _REFINEMENT["fine"]
+    @staticmethod
+    def memory(case: Case, meshes: Meshes) -> float:
+        needed = factored(meshes["mesh.msh"]["nodes"], 7000, measured_at=2.5e4, dimension=2)
+        for panel in (facts for name, facts in meshes.items() if name != "mesh.msh"):
+            needed += factored(
+                panel["nodes"], 5500, measured_at=6.5e4, dimension=panel["dimension"]
+            )
+        return needed
 
+    def __init__(self, case: Case, job: Job) -> None:
+        self._case, self._job = case, job
+        self._cell, self._panel = build_cell(case, job)
 
-def memory(case: Case, meshes: Meshes) -> float:
-    needed = factored(meshes["mesh.msh"]["nodes"], 7000, measured_at=2.5e4, dimension=2)
-    for panel in (facts for name, facts in meshes.items() if name != "mesh.msh"):
-        needed += factored(panel["nodes"], 5500, measured_at=6.5e4, dimension=panel["dimension"])
-    return needed
+    def solve(self) -> Solution:
+        case, job, cell, panel = self._case, self._job, self._cell, self._panel
+        try:
+            with job.timed("curve"):
+                trace = trace_curve(case, job, cell)
+        except (SolverError, Stopped):
+            if cell.points:
+                job.write_table("points", results.points_table(cell.points))
+            raise
+        job.note(
+            f"{cell.junction.system.grid.size} nodes, {len(cell.points)} operating points, "
+            f"{cell.junction.factors.count} factorisations"
+        )
+        solution = results.summarise(case, cell, trace)
+        if case.measurement:
+            solution.tables["measurement"] = case.measured_curve()
+        if panel:
+            _add_panel(solution, job, cell, panel, trace.working)
+            panel.body.close()
+        if job.is_root:
+            if case.fingers and _fineness(case) >= _REFINEMENT["medium"]:
+                with job.timed("mesh_error"):
+                    solution.warnings += _judge_mesh(case, cell, trace)
+            fields = profiles.nodal_fields(cell, trace.working)
+            profiles.write_fields(job, cell, trace.working, fields)
+            solution.tables["profile"] = profiles.depth_table(cell, fields)
+            if isinstance(cell.source, Sunlight):
+                solution.tables["eqe"] = profiles.quantum_efficiency(
+                    cell, cell.source, cell.points[0]
+                )
+        return solution
 
 
 def _fineness(case: Case) -> float:
@@ -86,7 +129,9 @@ def build_cell(case: Case, job: Job) -> tuple[Cell, HeatedPanel | None]:
     resistors = Resistors(case.circuit.series_resistance, case.circuit.shunt_resistance or math.inf)
     if not case.thermal:
         return Cell(junction, source, resistors, case.temperature), None
-    panel = HeatedPanel(read_mesh(job.path(LAMINATE_MESH), job.comm), case, case.thermal, stack)
+    panel = HeatedPanel(
+        read_mesh(job.mesh_file(LAMINATE_MESH), job.comm), case, case.thermal, stack
+    )
 
     def heated_to(point: Point) -> float:
         return panel.temperature_under(budget_of(cell, point))
@@ -129,37 +174,6 @@ def _judge_mesh(case: Case, cell: Cell, trace: Trace) -> list[str]:
     return list(mesh_warnings(trace, coarser))
 
 
-def solve(case: Case, job: Job) -> Solution:
-    cell, panel = build_cell(case, job)
-    try:
-        with job.timed("curve"):
-            trace = trace_curve(case, job, cell)
-    except (SolverError, Stopped):
-        if cell.points:
-            job.write_table("points", results.points_table(cell.points))
-        raise
-    job.note(
-        f"{cell.junction.system.grid.size} nodes, {len(cell.points)} operating points, "
-        f"{cell.junction.factors.count} factorisations"
-    )
-    solution = results.summarise(case, cell, trace)
-    if case.measurement:
-        solution.tables["measurement"] = case.measured_curve()
-    if panel:
-        _add_panel(solution, job, cell, panel, trace.working)
-        panel.body.close()
-    if job.is_root:
-        if case.fingers and _fineness(case) >= _REFINEMENT["medium"]:
-            with job.timed("mesh_error"):
-                solution.warnings += _judge_mesh(case, cell, trace)
-        fields = profiles.nodal_fields(cell, trace.working)
-        profiles.write_fields(job, cell, trace.working, fields)
-        solution.tables["profile"] = profiles.depth_table(cell, fields)
-        if isinstance(cell.source, Sunlight):
-            solution.tables["eqe"] = profiles.quantum_efficiency(cell, cell.source, cell.points[0])
-    return solution
-
-
 def _add_panel(solution: Solution, job: Job, cell: Cell, panel: HeatedPanel, point: Point) -> None:
     budget, body = budget_of(cell, point), panel.body
     panel.temperature_under(budget)
@@ -175,7 +189,7 @@ def _add_panel(solution: Solution, job: Job, cell: Cell, panel: HeatedPanel, poi
     for number, name in enumerate(REGIONS):
         if name in body.volumes:
             region[body.domain.cells(name)] = number
-    FieldWriter(job.field_path("laminate"), job.comm).write(
+    FieldWriter(job.store, "laminate", job.comm).write(
         0.0,
         {"temperature_K": body.temperature},
         {"region": region, "heat_W_m3": body.source.x.array},

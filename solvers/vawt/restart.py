@@ -5,13 +5,10 @@ Format 1. Common: `steps_per_revolution`, `history` (the rows of `History`), `ca
  Each part: `nodes`, a rank's own, and `Integrator.levels` at them.
 """
 
-from pathlib import Path
-
 import numpy as np
 from mpi4py import MPI
 
-from joulefem.base.job import Job
-from joulefem.fem.io.checkpoint import read_checkpoint, write_checkpoint
+from joulefem.base.checkpoint import Checkpoint
 from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.history import History
@@ -21,11 +18,7 @@ from joulefem.solvers.vawt.turbine import Turbine
 FORMAT_VERSION = 1
 
 
-def location(job: Job, stage: str = "") -> Path:
-    return job.path(f"{stage}checkpoint/")
-
-
-def save(folder: Path, turbine: Turbine, history: History) -> None:
+def checkpoint_of(turbine: Turbine, history: History) -> Checkpoint:
     subdomain, integrator = turbine.subdomain, turbine.integrator
     common = {
         "steps_per_revolution": history.steps_per_revolution,
@@ -36,14 +29,11 @@ def save(folder: Path, turbine: Turbine, history: History) -> None:
     }
     nodal = {"nodes": subdomain.nodes, **integrator.levels()}
     part = {name: array[: subdomain.owned] for name, array in nodal.items()}
-    write_checkpoint(folder, subdomain.comm, FORMAT_VERSION, common, part)  # type: ignore[arg-type]
+    return Checkpoint.of(FORMAT_VERSION, common, part)  # type: ignore[arg-type]
 
 
-def load(folder: Path, case: Case, comm: MPI.Intracomm) -> tuple[Turbine, History] | None:
-    """The run as it was saved, or None if it has no checkpoint yet."""
-    stored = read_checkpoint(folder, FORMAT_VERSION)
-    if stored is None:
-        return None
+def restore(stored: Checkpoint, case: Case, comm: MPI.Intracomm) -> tuple[Turbine, History]:
+    """The run as it was saved."""
     per_revolution = int(stored.common["steps_per_revolution"])
     turbine = Turbine(case, WholeMesh.from_arrays(stored.common), comm, per_revolution)
     integrator, nodes = turbine.integrator, turbine.subdomain.nodes

@@ -95,7 +95,7 @@ class Revolutions:
                 self._open_snapshots(keep_until=self.turbine.time)
             return
         self._save()
-        self._write_fields(FieldWriter(self.job.field_path("last_good"), self.job.comm))
+        self._write_fields(FieldWriter(self.job.store, "last_good", self.job.comm))
         raise SolverError(
             f"the flow diverged {place}; its last good state is in checkpoint/ and "
             "fields/last_good.pvd; run again with numerics.steps_per_revolution = "
@@ -108,12 +108,11 @@ class Revolutions:
         self._copy = self.turbine.integrator.saved()
 
     def _save(self) -> None:
-        restart.save(restart.location(self.job, self._stage), self.turbine, self.history)
-        if self.job.is_root:
-            with self.job.path(f"{self._stage}loads.csv").open("a", encoding="utf-8") as stream:
-                stream.write(
-                    format_rows(zip(*self.history.loads(self._rows_written).values(), strict=True))
-                )
+        job, stage = self.job, self._stage
+        job.save_checkpoint(restart.checkpoint_of(self.turbine, self.history), stage)
+        if job.is_root:
+            rows = zip(*self.history.loads(self._rows_written).values(), strict=True)
+            job.store.append(f"{stage}loads.csv", format_rows(rows).encode())
         self._rows_written, self._saved_at = len(self.history.rows), time.monotonic()
         self._copy_state()  # never go back behind what is written
 
@@ -133,7 +132,7 @@ class Revolutions:
     def _open_snapshots(self, keep_until: float | None) -> None:
         """Each revolution that may prove the last one replaces the snapshots of the one before."""
         if self.case.numerics.snapshots and self.history.revolutions + 1 >= self._fewest:
-            self._snapshots = FieldWriter(self.job.field_path("flow"), self.job.comm, keep_until)
+            self._snapshots = FieldWriter(self.job.store, "flow", self.job.comm, keep_until)
 
     def _write_snapshot(self) -> None:
         count, steps = self.case.numerics.snapshots, len(self.history.rows)

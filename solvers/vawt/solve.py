@@ -5,6 +5,7 @@ from pathlib import Path
 
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored, require_memory
+from joulefem.base.model import Model
 from joulefem.base.solution import Balance, Solution
 from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.geometries.session import gmsh_model
@@ -25,18 +26,40 @@ _DENSEST_GAS, _FASTEST_IN_GAS = 10.0, 100.0  # kg/m³, m/s
 _STARTUP, _STARTUP_MESH = "startup_", "mesh-startup.msh"
 
 
-def build_mesh(case: Case, job: Job) -> None:
-    if own := case.own_mesh:
-        write_with_band(own, job.mesh_path)
-        return
-    require_memory(_bytes(estimated_nodes(case)), job.comm.size, "this case")
-    if startup := case.startup:
-        mesh_rotor(startup, job.path(_STARTUP_MESH))
-    mesh_rotor(case, job.mesh_path)
+class TurbineModel(Model):
+    @staticmethod
+    def build_mesh(case: Case, job: Job) -> None:
+        if own := case.own_mesh:
+            write_with_band(own, job.mesh_path)
+            return
+        require_memory(_bytes(estimated_nodes(case)), job.comm.size, "this case")
+        if startup := case.startup:
+            mesh_rotor(startup, job.mesh_file(_STARTUP_MESH))
+        mesh_rotor(case, job.mesh_path)
 
+    @staticmethod
+    def memory(case: Case, meshes: Meshes) -> float:
+        return _bytes(meshes["mesh.msh"]["nodes"])
 
-def memory(case: Case, meshes: Meshes) -> float:
-    return _bytes(meshes["mesh.msh"]["nodes"])
+    def __init__(self, case: Case, job: Job) -> None:
+        self._case, self._job = case, job
+        with job.timed("setup"):
+            self._turbine, self._history = _resumed_or_started(case, job, "", job.mesh_path)
+
+    def solve(self) -> Solution:
+        case, job = self._case, self._job
+        if case.air.density < _DENSEST_GAS and case.greatest_relative_wind > _FASTEST_IN_GAS:
+            job.warn(
+                f"the blades meet the air at up to {case.greatest_relative_wind:.0f} m/s, above "
+                "Mach 0.3, but the model is incompressible"
+            )
+        turbine, history = self._turbine, self._history
+        if not history.rows and (startup := case.startup):
+            with job.timed("startup"):
+                take_over(turbine, _started_up(startup, job))
+        with job.timed("revolutions"):
+            Revolutions(case, job, turbine, history).finish()
+        return _solution(case, turbine, history)
 
 
 def _bytes(nodes: float) -> float:
@@ -54,33 +77,16 @@ def mesh_rotor(case: Case, path: Path) -> None:
         build_rotor(rotor, channel, case.reynolds_number, case.cell_size)
 
 
-def solve(case: Case, job: Job) -> Solution:
-    if case.air.density < _DENSEST_GAS and case.greatest_relative_wind > _FASTEST_IN_GAS:
-        job.warn(
-            f"the blades meet the air at up to {case.greatest_relative_wind:.0f} m/s, above "
-            "Mach 0.3, but the model is incompressible"
-        )
-    with job.timed("setup"):
-        resumed = restart.load(restart.location(job), case, job.comm) if job.resume else None
-        turbine, history = resumed or _started(case, job, job.mesh_path)
-    if not resumed and (startup := case.startup):
-        with job.timed("startup"):
-            take_over(turbine, _started_up(startup, job))
-    with job.timed("revolutions"):
-        Revolutions(case, job, turbine, history).finish()
-    return _solution(case, turbine, history)
-
-
-def _started(case: Case, job: Job, mesh: Path) -> tuple[Turbine, History]:
+def _resumed_or_started(case: Case, job: Job, stage: str, mesh: Path) -> tuple[Turbine, History]:
+    if saved := job.resumed_checkpoint(restart.FORMAT_VERSION, stage):
+        return restart.restore(saved, case, job.comm)
     grid = job.comm.bcast(WholeMesh.read(mesh) if job.is_root else None)
     turbine = Turbine(case, grid, job.comm, case.steps_per_revolution)
     return turbine, History(turbine.bodies, case.steps_per_revolution, turbine.integrator.step)
 
 
 def _started_up(case: Case, job: Job) -> Turbine:
-    folder = restart.location(job, _STARTUP)
-    resumed = restart.load(folder, case, job.comm) if job.resume else None
-    turbine, history = resumed or _started(case, job, job.path(_STARTUP_MESH))
+    turbine, history = _resumed_or_started(case, job, _STARTUP, job.mesh_file(_STARTUP_MESH))
     Revolutions(case, job, turbine, history, _STARTUP).finish()
     return turbine
 

@@ -36,7 +36,7 @@ def hanging(monkeypatch):
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM, signal.SIGINT})
         time.sleep(3600)
 
-    monkeypatch.setattr(solve, "build_mesh", hang)
+    monkeypatch.setattr(solve.TransducerModel, "build_mesh", hang)
 
 
 def test_meshing_has_a_time_limit(hanging, small_case, tmp_path):
@@ -58,7 +58,9 @@ def test_meshing_obeys_sigterm(hanging, small_case, tmp_path):
 
 
 def test_a_mesher_that_crashes_is_named(monkeypatch, small_case, tmp_path):
-    monkeypatch.setattr(solve, "build_mesh", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    monkeypatch.setattr(
+        solve.TransducerModel, "build_mesh", lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+    )
     with pytest.raises(joulefem.SolverError, match="Gmsh was ended by SIGKILL"):
         joulefem.run(small_case, tmp_path / "run", plots=False)
 

@@ -137,7 +137,7 @@ def test_a_failed_run_keeps_what_it_had_and_says_so(run, tmp_path, monkeypatch, 
         return outcome
 
     with monkeypatch.context() as patch, pytest.raises(joulefem.SolverError, match=message):
-        patch.setattr(solve, "solve", fail)
+        patch.setattr(solve.TransducerModel, "solve", fail)
         run()
     failed = joulefem.open_run(tmp_path / "run")
     assert (failed.status, failed.results) == ("failed", {})

@@ -21,7 +21,7 @@ from joulefem.solvers.battery.operation.step_runner import Leg, StepRunner
 from joulefem.solvers.battery.operation.step_totals import totals_of_leg
 from joulefem.solvers.battery.parameters.cell import Cell
 from joulefem.solvers.battery.section.distributed import SectionSystem
-from joulefem.solvers.battery.solve import build_mesh, prepare
+from joulefem.solvers.battery.solve import BatteryModel, prepare
 from joulefem.verification.battery.generated import generated_laws
 from joulefem.verification.battery.manufactured import manufactured_errors
 from joulefem.verification.battery.pack import CHECKS as PACK_CHECKS
@@ -35,14 +35,14 @@ _FOIL = {"exchange_current_density": "10 A/m^2"}
 
 def _cycler(case: Case) -> StepRunner:
     with scratch_job() as job:
-        build_mesh(case, job)
+        BatteryModel.build_mesh(case, job)
         return prepare(case, job.mesh_path)
 
 
 def _system(case: Case, cell: Cell) -> CellSystem:
     """That cell on the case's mesh."""
     with scratch_job() as job:
-        build_mesh(case, job)
+        BatteryModel.build_mesh(case, job)
         domain = read_mesh(job.mesh_path, MPI.COMM_SELF, gdim=2 if case.section else 1)
     edges = dict.fromkeys(particle_names(cell), np.array([0, 0.7, 0.93, 1]))
     grid = discretise(cell, domain, resolution.DEGREE, edges, resolution.RADIAL_DEGREE)

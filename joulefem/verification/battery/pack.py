@@ -30,7 +30,7 @@ _TERMS = 60
 def _body(case: Case) -> Domain:
     with scratch_job() as job:
         mesh_body(case, job)
-        return read_mesh(job.path(BODY_MESH), MPI.COMM_SELF)
+        return read_mesh(job.mesh_file(BODY_MESH), MPI.COMM_SELF)
 
 
 def _gap(first: Trial, second: Trial, name: str, factor: float = 1) -> float:

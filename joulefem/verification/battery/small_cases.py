@@ -7,10 +7,11 @@ from typing import Any
 from joulefem.base.checks import Measurement
 from joulefem.base.job import scratch_job
 from joulefem.base.solution import Solution
-from joulefem.base.tables import Array, read_table
+from joulefem.base.tables import Array
 from joulefem.base.validation import validate
+from joulefem.postprocess.run import tables_of
 from joulefem.solvers.battery.case.keys import Case
-from joulefem.solvers.battery.solve import build_mesh, solve
+from joulefem.solvers.battery.solve import BatteryModel
 
 COARSE = {"resolution": "coarse"}
 
@@ -36,7 +37,7 @@ def trial_case(*protocol: str, **keys: Any) -> Case:
 def run_trial(*protocol: str, **keys: Any) -> Trial:
     case = trial_case(*protocol, **keys)
     with scratch_job() as job:
-        build_mesh(case, job)
-        solution = solve(case, job)
-        tables = {path.stem: read_table(path) for path in job.folder.root.glob("*.csv")}
+        BatteryModel.build_mesh(case, job)
+        solution = BatteryModel(case, job).solve()
+        tables = dict(tables_of(job.store))
     return Trial(case, solution, tables)

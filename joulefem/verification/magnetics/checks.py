@@ -67,7 +67,7 @@ def _exact_axial_field(radii: Array, angles: Array, height: float) -> Array:
 
 def _solved_field(case: Case) -> tuple[MagneticField, Winding, Array]:
     with scratch_job() as job:
-        solve.build_mesh(case, job)
+        solve.TransducerModel.build_mesh(case, job)
         field, _ = solve.solve_field(case, job)
     winding = Winding.of(case)
     return field, winding, half_pole(case, winding).gap_levels(case.numerics.fineness)
@@ -144,8 +144,8 @@ def manufactured_solution() -> Iterator[Measurement]:
 def power_balance() -> Iterator[Measurement]:
     for name, load in (("matched load", None), ("rectifier", _BRIDGE)):
         with scratch_job() as job:
-            solve.build_mesh(_case(load), job)
-            error = solve.solve(_case(load), job).balances["power"].error
+            solve.TransducerModel.build_mesh(_case(load), job)
+            error = solve.TransducerModel(_case(load), job).solve().balances["power"].error
         yield Measurement(f"shaft power not accounted for, {name}", error, 0.0, 1e-3)
 
 

@@ -16,7 +16,7 @@ from joulefem.base.schema import Files
 from joulefem.base.solution import Solution
 from joulefem.base.validation import validate
 from joulefem.solvers.pv.case.keys import Case
-from joulefem.solvers.pv.solve import build_mesh, solve
+from joulefem.solvers.pv.solve import PVModel
 from joulefem.verification.heat import checks as heat
 from joulefem.verification.laws import against_dolfinx
 from joulefem.verification.pv.manufactured import manufactured_error, system_on_a_square
@@ -62,8 +62,8 @@ def solved(document: Mapping[str, Any], files: Files | None = None) -> Solution:
     """Solve a case that is given as a dictionary, on one rank, and keep no files."""
     case = validate(Case, document, files)
     with scratch_job() as job:
-        build_mesh(case, job)
-        return solve(case, job)
+        PVModel.build_mesh(case, job)
+        return PVModel(case, job).solve()
 
 
 def built_in_voltage() -> Iterator[Measurement]:

@@ -1,15 +1,13 @@
 """What a run writes as it goes: its two tables, and snapshots of the fields."""
 
-import os
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 from mpi4py import MPI
 
-from joulefem.base.errors import DamagedError
+from joulefem.base.growing_table import GrowingTable
 from joulefem.base.job import Job
-from joulefem.base.tables import Array, format_rows
+from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.operation.step_runner import Leg
@@ -25,37 +23,6 @@ _MAIN = {
 _PARTS = {f"{n}_V": n for n in ("open_circuit", *LOSSES)} | {f"{n}_W": n for n in HEATS}
 _COLUMNS = ("time_s", *_MAIN, "step", "soc", *_PARTS)
 _LINE = ",".join(["%.14g", *["%.9g"] * len(_MAIN), "%d", *["%.7g"] * (1 + len(_PARTS))])
-
-
-class GrowingTable:
-    """A CSV file that is appended to, and cut back to its checkpointed length on resuming."""
-
-    def __init__(self, path: Path, length: int, is_writer: bool = True) -> None:
-        """Of several ranks, one is the writer, and the others' calls do nothing."""
-        self._path, self.length, self._is_writer = path, length, is_writer
-        if not is_writer:
-            return
-        if length > (path.stat().st_size if path.exists() else 0):
-            raise DamagedError(
-                f"{path} is shorter than its checkpoint says; start over with --force"
-            )
-        with path.open("ab") as stream:
-            stream.truncate(length)
-
-    def append(self, header: tuple[str, ...], lines: str) -> None:
-        if not self._is_writer:
-            return
-        text = lines if self.length else ",".join(header) + "\n" + lines
-        with self._path.open("ab") as stream:
-            self.length += stream.write(text.encode())
-
-    def append_row(self, row: dict[str, float | str]) -> None:
-        self.append(tuple(row), format_rows([row.values()]))
-
-    def sync(self) -> None:
-        if self._is_writer:
-            with self._path.open("ab") as stream:
-                os.fsync(stream.fileno())
 
 
 def append_series(
@@ -94,7 +61,7 @@ class Snapshots:
     def __init__(self, job: Job, system: CellSystem, last_time: float) -> None:
         self._system, self.last_time = system, last_time
         names = ["electrolyte", *(f"particles_{p.name}" for p in system.grid.particles)]
-        self._writers = [FieldWriter(job.field_path(n), MPI.COMM_SELF, last_time) for n in names]
+        self._writers = [FieldWriter(job.store, n, MPI.COMM_SELF, last_time) for n in names]
         self._x = system.grid.elements.points[:, 0]
 
     def write(self, time: float, state: Array) -> None:

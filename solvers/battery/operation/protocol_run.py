@@ -6,19 +6,19 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from joulefem.base.checkpoint import Arrays, Checkpoint
 from joulefem.base.constants import FARADAY
 from joulefem.base.errors import InputError, Stopped
+from joulefem.base.growing_table import GrowingTable
 from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution, Value
 from joulefem.base.tables import Array
-from joulefem.fem.io.checkpoint import Arrays
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.case.record_warnings import overcharge_warning
 from joulefem.solvers.battery.operation import bank_totals, restart
 from joulefem.solvers.battery.operation.charger import Charger
 from joulefem.solvers.battery.operation.floors import ParticleWatch, SaltWatch
 from joulefem.solvers.battery.operation.output import (
-    GrowingTable,
     Snapshots,
     SnapshotWriter,
     append_series,
@@ -67,8 +67,8 @@ class ProtocolRun:
         self._warn_of_floors()
         self._has_charger = any(step.has_charger for step in case.protocol)
         self._charger = cycler.charger = Charger(case, self._system)
-        self._series = GrowingTable(job.path("timeseries.csv"), progress.series_bytes, job.is_root)
-        self._summaries = GrowingTable(job.path("steps.csv"), progress.steps_bytes, job.is_root)
+        self._series = GrowingTable(job, "timeseries", progress.series_bytes)
+        self._summaries = GrowingTable(job, "steps", progress.steps_bytes)
         self._snapshots = self._open_snapshots()
 
     def finish(self) -> None:
@@ -199,7 +199,7 @@ class ProtocolRun:
         self._summaries.sync()
         progress.series_bytes, progress.steps_bytes = self._series.length, self._summaries.length
         progress.last_snapshot = self._snapshots.last_time
-        self._write_checkpoint()
+        self._job.save_checkpoint(self._checkpoint())
 
     # Packs and sections replace these, and extend `_account` and `solution`.
 
@@ -209,8 +209,8 @@ class ProtocolRun:
     def _open_snapshots(self) -> SnapshotWriter:
         return Snapshots(self._job, self._system, self._progress.last_snapshot)
 
-    def _write_checkpoint(self) -> None:
-        restart.save(self._job.checkpoint_folder, self._system, self.state, self._progress)
+    def _checkpoint(self) -> Checkpoint:
+        return restart.checkpoint_of(self._system, self.state, self._progress)
 
     def _restore(self, saved: Arrays) -> tuple[Array, restart.Progress]:
         return restart.restore(saved, self._system)

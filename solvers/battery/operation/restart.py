@@ -6,15 +6,13 @@ meshes, and each part of the state by name, with nodes in order of position. `su
 
 import dataclasses
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
+from joulefem.base.checkpoint import Arrays, Checkpoint
 from joulefem.base.errors import DamagedError
 from joulefem.base.tables import Array
-from joulefem.fem.io.checkpoint import Arrays, read_checkpoint, write_checkpoint
 from joulefem.solvers.battery import resolution
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.cell import NODAL, SOLVED_SCALARS, CellSystem
@@ -88,14 +86,9 @@ def state_arrays(system: CellSystem, state: Array) -> dict[str, Array]:
     return arrays | {n: system.view(state, n) for n in (*SOLVED_SCALARS, *_in_particles(system))}
 
 
-def save(folder: Path, system: CellSystem, state: Array, progress: Progress) -> None:
+def checkpoint_of(system: CellSystem, state: Array, progress: Progress) -> Checkpoint:
     arrays = common_arrays(system, progress) | state_arrays(system, state)
-    write_checkpoint(folder, MPI.COMM_SELF, FORMAT_VERSION, arrays)
-
-
-def load(folder: Path) -> Arrays | None:
-    checkpoint = read_checkpoint(folder, FORMAT_VERSION)
-    return checkpoint.common if checkpoint else None
+    return Checkpoint.of(FORMAT_VERSION, arrays)
 
 
 def restore(saved: Arrays, system: CellSystem) -> tuple[Array, Progress]:

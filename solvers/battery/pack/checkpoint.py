@@ -8,16 +8,14 @@ version may find other modes.
 
 import dataclasses
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from mpi4py import MPI
 from scipy.spatial import KDTree
 
+from joulefem.base.checkpoint import Arrays, Checkpoint
 from joulefem.base.errors import DamagedError, InputError
 from joulefem.base.tables import Array
-from joulefem.fem.io.checkpoint import Arrays, write_checkpoint
 from joulefem.fem.stepping.tr_bdf2 import Stride
 from joulefem.solvers.battery.operation import restart
 from joulefem.solvers.battery.operation.charger import SLOTS
@@ -48,7 +46,7 @@ class Held(NamedTuple):
     pause: Pause | None
 
 
-def save(folder: Path, system: PackSystem, held: Held) -> None:
+def checkpoint_of(system: PackSystem, held: Held) -> Checkpoint:
     arrays = restart.common_arrays(system, held.progress)
     each = [restart.state_arrays(system.one, cell) for cell in system.view(held.state, "cells")]
     arrays |= {f"cells_{name}": [cell[name] for cell in each] for name in each[0]}
@@ -64,16 +62,16 @@ def save(folder: Path, system: PackSystem, held: Held) -> None:
     if held.pause:
         arrays |= {f"pause_{name}": value for name, value in held.pause.stride._asdict().items()}
         arrays["pause_charge"] = held.pause.last_charge
-    write_checkpoint(folder, MPI.COMM_SELF, restart.FORMAT_VERSION, arrays)
+    return Checkpoint.of(restart.FORMAT_VERSION, arrays)
 
 
-def restore(folder: Path, saved: Arrays, system: PackSystem) -> Held:
+def restore(saved: Arrays, system: PackSystem) -> Held:
     if saved["pack_format"] > FORMAT_VERSION:
-        raise InputError(f"{folder} has a newer format than this joulefem reads; upgrade joulefem")
+        raise InputError(f"{saved.path} has a format that is too new; upgrade joulefem")
     state = np.zeros(system.size)
     stacked = {n.removeprefix("cells_"): saved[n] for n in saved if n.startswith("cells_")}
     for k, cell in enumerate(system.view(state, "cells")):
-        own = Arrays(folder, saved | {name: values[k] for name, values in stacked.items()})
+        own = Arrays(saved | {name: values[k] for name, values in stacked.items()}, saved.path)
         cell[:], progress = restart.restore(own, system.one)
     system.view(state, "fields")[:], hottest = _fields(saved, system)
     # The saved clock differs from the run's time by round-off, and keeps a resumed run exact.

@@ -21,7 +21,7 @@ def build_meshes(case: Case, job: Job) -> None:
 def mesh_body(case: Case, job: Job) -> None:
     assert case.thermal
     if own := case.thermal.own_mesh:
-        own.write(job.path(BODY_MESH))
+        own.write(job.mesh_file(BODY_MESH))
         return
     refinement = resolution.refinement_of(case) ** _GROWTH
-    mesh_cell(job.path(BODY_MESH), case.thermal.body, refinement)
+    mesh_cell(job.mesh_file(BODY_MESH), case.thermal.body, refinement)

@@ -8,12 +8,13 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from joulefem.base.growing_table import GrowingTable
 from joulefem.base.job import Job
 from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.solvers.battery.case.thermal import REGIONS
 from joulefem.solvers.battery.cell import SCALARS
-from joulefem.solvers.battery.operation.output import GrowingTable, Snapshots
+from joulefem.solvers.battery.operation.output import Snapshots
 from joulefem.solvers.battery.operation.step_runner import Leg
 from joulefem.solvers.battery.pack.system import PackSystem
 
@@ -68,7 +69,7 @@ class PackSnapshots(Snapshots):
         super().__init__(job, system.one, last_time)
         self._job, self._pack = job, system
         kept = last_time if system.pack.cells == 1 else None
-        self._series = FieldWriter(job.field_path("temperature"), MPI.COMM_SELF, kept)
+        self._series = FieldWriter(job.store, "temperature", MPI.COMM_SELF, kept)
         heat, count = system.heat, system.pack.cells
         points, cells, self._cell_type, parents = _drawable(heat.space)
         lanes, rows = np.divmod(np.arange(count), heat.rows)
@@ -93,7 +94,7 @@ class PackSnapshots(Snapshots):
             self._write(self._series, time, fields)
 
     def write_hottest(self, time: float, fields: Array) -> None:
-        self._write(FieldWriter(self._job.field_path("hottest"), MPI.COMM_SELF), time, fields)
+        self._write(FieldWriter(self._job.store, "hottest", MPI.COMM_SELF), time, fields)
 
     def _write(self, writer: FieldWriter, time: float, fields: Array) -> None:
         temperatures = self._pack.heat.at_nodes(fields) - self._pack.heat.ripple(time)

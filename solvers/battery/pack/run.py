@@ -5,17 +5,17 @@ import math
 import numpy as np
 from mpi4py import MPI
 
+from joulefem.base.checkpoint import Arrays, Checkpoint
+from joulefem.base.growing_table import GrowingTable
 from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution, Value
 from joulefem.base.tables import Array
-from joulefem.fem.io.checkpoint import Arrays
 from joulefem.fem.mesh import read_mesh
 from joulefem.solvers.battery import resolution
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.case.thermal import REGIONS
 from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.operation import restart
-from joulefem.solvers.battery.operation.output import GrowingTable
 from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
 from joulefem.solvers.battery.operation.step_runner import Leg
 from joulefem.solvers.battery.operation.step_totals import Totals, integrate
@@ -34,7 +34,7 @@ _LEAST_RISE_K = 1.0
 def start(case: Case, job: Job, grid: Discretisation, saved: Arrays | None) -> "PackRun":
     job.progress(0.0, "preparing the heat equation")
     with job.timed("heat_modes"):
-        heat = PackHeat(case, read_mesh(job.path(BODY_MESH), MPI.COMM_SELF))
+        heat = PackHeat(case, read_mesh(job.mesh_file(BODY_MESH), MPI.COMM_SELF))
     job.note(f"heat: {heat.modes.shapes.shape[0]} nodes in {len(heat.modes.rates)} modes a cell")
     for caution in cautions(case, heat):
         job.warn(caution)
@@ -53,8 +53,8 @@ class PackRun(ProtocolRun):
         self._watch = checkpoint.Watch(system.view(first, "fields"), hot_spot)
         super().__init__(case, job, cycler, saved)
         watch, steps_a_leg = self._watch, _CELL_STEPS_A_LEG // system.pack.cells
-        self._temperatures = GrowingTable(job.path("temperatures.csv"), watch.temperature_bytes)
-        self._cells = GrowingTable(job.path("cells.csv"), watch.cell_bytes) if case.pack else None
+        self._temperatures = GrowingTable(job, "temperatures", watch.temperature_bytes)
+        self._cells = GrowingTable(job, "cells", watch.cell_bytes) if case.pack else None
         cycler.watchers.append(self._keep_if_hottest)
         cycler.should_pause = lambda steps: job.signalled or steps >= steps_a_leg
 
@@ -146,15 +146,15 @@ class PackRun(ProtocolRun):
     def _open_snapshots(self) -> output.PackSnapshots:
         return output.PackSnapshots(self._job, self._system, self._progress.last_snapshot)
 
-    def _write_checkpoint(self) -> None:
+    def _checkpoint(self) -> Checkpoint:
         for table in filter(None, (self._temperatures, self._cells)):
             table.sync()
         self._watch.temperature_bytes = self._temperatures.length
         self._watch.cell_bytes = self._cells.length if self._cells else 0
         held = checkpoint.Held(self.state, self._progress, self._watch, self._cycler.pause)
-        checkpoint.save(self._job.checkpoint_folder, self._system, held)
+        return checkpoint.checkpoint_of(self._system, held)
 
     def _restore(self, saved: Arrays) -> tuple[Array, restart.Progress]:
-        held = checkpoint.restore(self._job.checkpoint_folder, saved, self._system)
+        held = checkpoint.restore(saved, self._system)
         self._watch, self._cycler.pause = held.watch, held.pause
         return held.state, held.progress

@@ -6,14 +6,13 @@ NaN where it does not exist. A field's first axis runs over the state and, withi
 stages of the time stepper.
 """
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from joulefem.base.checkpoint import Checkpoint
 from joulefem.base.errors import DamagedError
 from joulefem.base.tables import Array
-from joulefem.fem.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from joulefem.fem.stepping.tr_bdf2 import Stride
 from joulefem.solvers.battery.cell import NODAL, SCALARS
 from joulefem.solvers.battery.discretisation import Indices
@@ -26,14 +25,13 @@ from joulefem.solvers.battery.section.extremes import Extremes
 FORMAT_VERSION = 1
 
 
-def save(
-    folder: Path,
+def checkpoint_of(
     system: SectionSystem,
     state: Array,
     progress: restart.Progress,
     pause: Pause | None,
     extremes: Extremes,
-) -> None:
+) -> Checkpoint:
     elements = system.grid.elements
     common = restart.common_arrays(system, progress) | {"peak_current": extremes.peak_current}
     states = state[None]
@@ -49,11 +47,7 @@ def save(
         values = np.array([system.view(each, name) for each in states])
         part[name] = np.full((*values.shape[:-1], len(system.grid.order)), np.nan)
         part[name][..., nodes] = values
-    write_checkpoint(folder, system.comm, FORMAT_VERSION, common, part)
-
-
-def load(folder: Path) -> Checkpoint | None:
-    return read_checkpoint(folder, FORMAT_VERSION)
+    return Checkpoint.of(FORMAT_VERSION, common, part)
 
 
 def restore(

@@ -18,7 +18,7 @@ class SectionSnapshots:
 
     def __init__(self, job: Job, system: SectionSystem, last_time: float) -> None:
         self._job, self._system, self.last_time = job, system, last_time
-        self._writer = FieldWriter(job.field_path("section"), job.comm, last_time)
+        self._writer = FieldWriter(job.store, "section", job.comm, last_time)
         elements = system.grid.elements
         self._pieces = _pieces(elements.space.element.interpolation_points)
         self._region = np.zeros(len(elements.weights), dtype=np.int32)
@@ -54,7 +54,7 @@ class SectionSnapshots:
 
     def write_extremes(self, extremes: Extremes) -> None:
         values = {"crowding": extremes.crowding(), "plating_margin_V": extremes.records["margin"]}
-        self._write(FieldWriter(self._job.field_path("extremes"), self._job.comm), 0.0, values, {})
+        self._write(FieldWriter(self._job.store, "extremes", self._job.comm), 0.0, values, {})
 
     def terminals(self) -> list[list[list[float]]]:
         """The two ends of each facet of the collectors, or of the foil."""

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from joulefem.base.checkpoint import Arrays, Checkpoint
 from joulefem.base.errors import InputError
 from joulefem.base.job import Job
 from joulefem.base.solution import Solution
 from joulefem.base.tables import Array
-from joulefem.fem.io.checkpoint import Arrays, Checkpoint
 from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.battery.stack import REGIONS
 from joulefem.solvers.battery import resolution
@@ -42,7 +42,7 @@ def section_system(
 
 
 def solve_section(case: Case, job: Job) -> Solution:
-    saved = checkpoint.load(job.checkpoint_folder) if job.resume else None
+    saved = job.resumed_checkpoint(checkpoint.FORMAT_VERSION)
     case = restart.as_begun(case, saved.common if saved else None)
     system = section_system(case, job.mesh_path, job.comm, saved.common if saved else None)
     if system.grid.elements.degree == 1:
@@ -89,9 +89,9 @@ class SectionRun(ProtocolRun):
         self._fields = SectionSnapshots(self._job, self._section, self._progress.last_snapshot)
         return self._fields
 
-    def _write_checkpoint(self) -> None:
+    def _checkpoint(self) -> Checkpoint:
         held = (self.state, self._progress, self._cycler.pause, self._extremes)
-        checkpoint.save(self._job.checkpoint_folder, self._section, *held)
+        return checkpoint.checkpoint_of(self._section, *held)
 
     def _restore(self, saved: Arrays) -> tuple[Array, restart.Progress]:
         assert self._saved

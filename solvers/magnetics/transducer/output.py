@@ -29,7 +29,7 @@ def write_half_pole(field: MagneticField, job: Job) -> None:
     keys = size * region[:, None].astype(np.int64) + space.dofmap.list[: len(region)]
     unique, nodes = np.unique(keys.ravel(), return_inverse=True)
     sums = [np.bincount(nodes, part) for part in flux_density.reshape(-1, 3).T]
-    FieldWriter(job.field_path("half_pole"), job.comm).write_arrays(
+    FieldWriter(job.store, "half_pole", job.comm).write_arrays(
         0.0,
         space.tabulate_dof_coordinates()[unique % size],
         nodes.reshape(keys.shape)[:, _VTK_ORDER],
@@ -51,7 +51,7 @@ def write_air_gap(field: MagneticField, rotor: HalfPole, levels: Array, job: Job
     plane = np.outer(radii, np.exp(1j * angles)).ravel()
     corners = np.arange(bz.size).reshape(bz.shape)[:-1, :-1].reshape(-1, 1)
     quads = corners + np.array([0, len(angles), len(angles) + 1, 1])
-    FieldWriter(job.field_path("air_gap"), job.comm).write_arrays(
+    FieldWriter(job.store, "air_gap", job.comm).write_arrays(
         0.0,
         np.column_stack([plane.real, plane.imag, np.full(len(plane), height)]),
         quads if job.is_root else quads[:0],

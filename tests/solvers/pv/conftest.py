@@ -5,7 +5,7 @@ import pytest
 from joulefem.base.job import scratch_job
 from joulefem.base.validation import validate
 from joulefem.solvers.pv.case.keys import Case
-from joulefem.solvers.pv.solve import build_cell, build_mesh
+from joulefem.solvers.pv.solve import PVModel, build_cell
 from joulefem.verification.pv.checks import CELL
 
 
@@ -22,7 +22,7 @@ def cell_of():
     def build(document):
         case = validate(Case, document)
         with scratch_job() as job:
-            build_mesh(case, job)
+            PVModel.build_mesh(case, job)
             return build_cell(case, job)
 
     return build

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import joulefem
+from joulefem.base.checkpoint import read_checkpoint
 from joulefem.base.errors import SolverError, Stopped
 from joulefem.base.job import Job
-from joulefem.fem.io.checkpoint import read_checkpoint
 from joulefem.solvers.vawt import revolutions as march
 from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.settling import Settling

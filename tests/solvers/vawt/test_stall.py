@@ -4,13 +4,13 @@ from mpi4py import MPI
 from joulefem.base.job import scratch_job
 from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.solvers.vawt import preconditioner as linear
-from joulefem.solvers.vawt.solve import build_mesh
+from joulefem.solvers.vawt.solve import TurbineModel
 from joulefem.solvers.vawt.turbine import Turbine
 
 
 def grid_of(case):
     with scratch_job() as job:
-        build_mesh(case, job)
+        TurbineModel.build_mesh(case, job)
         return WholeMesh.read(job.mesh_path)
 
 

@@ -7,13 +7,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from mpi4py import MPI
 
+from joulefem.base.checkpoint import INDEX, Checkpoint, read_checkpoint, write_checkpoint
 from joulefem.base.errors import InputError
-from joulefem.fem.io.checkpoint import INDEX, read_checkpoint, write_checkpoint
+from joulefem.base.store import FolderStore, MemoryStore
 
 
 def save(folder, step=1, version=1):
     part = {"rows": np.array([2, 0, 1]), "values": np.array([20.0, 0.0, 10.0]) + step}
-    write_checkpoint(folder, MPI.COMM_SELF, version, {"step": step, "name": "π"}, part)
+    checkpoint = Checkpoint.of(version, {"step": step, "name": "π"}, part)
+    write_checkpoint(FolderStore(folder.parent), folder.name, checkpoint, MPI.COMM_SELF)
 
 
 def test_arrays_come_back_exactly_and_in_global_order(tmp_path):
@@ -87,4 +89,4 @@ def test_a_missing_array_and_a_newer_format_are_reported(tmp_path):
 
 def test_objects_are_never_pickled(tmp_path):
     with pytest.raises(ValueError, match="pickle"):
-        write_checkpoint(tmp_path, MPI.COMM_SELF, 1, {"object": np.array([{}])})
+        write_checkpoint(MemoryStore(), "checkpoint", Checkpoint.of(1, {"object": np.array([{}])}))
