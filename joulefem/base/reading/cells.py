@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +20,8 @@ MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 SPREADSHEET_ERROR = re.compile(r"#(?:[^\sa-z#]{3,}[!?]|[^\W\da-z]/[^\W\da-z]|NV|#{4,})")
 _NUMBER = re.compile(NUMBER, re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([\s'’]\d{3})+([.,]\d*)?")
+_BOTH_MARKS = re.compile(r"[-+]?[1-9]\d{0,2}(?:([.,])\d{3})(?:\1\d{3})*(?!\1)[.,]\d+")
+_FORTRAN = re.compile(r"[-+]?\d*\.\d*[dD][-+]?\d+")
 _WITH_UNIT = re.compile(r"(.*?\d)\s*([^\W\deE].*)")
 _STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
 
@@ -53,12 +55,16 @@ def is_number(cell: str) -> bool:
 
 
 def bare(cell: str, is_own_unit: Callable[[str], bool]) -> str:
-    """The cell without its column's unit and without spaces between thousands."""
+    """The cell without its column's unit and without what surely parts thousands."""
     if _NUMBER.fullmatch(cell):
         return cell
     cell = ascii_number(cell).lstrip("~'")
+    if _FORTRAN.fullmatch(cell):
+        return cell.lower().replace("d", "e")
     if len(cell) < 80 and (found := _WITH_UNIT.fullmatch(cell)) and is_own_unit(found[2]):
         cell = found[1]
+    if found := _BOTH_MARKS.fullmatch(cell):
+        return cell.replace(found[1], "")
     return re.sub(r"[\s'’]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell
 
 
@@ -75,11 +81,13 @@ def numbers(cells: Cells, name: str) -> Array:
     return np.array(values)
 
 
-def refuse_doubtful_marks(columns: dict[str, Cells], delimiter: str) -> None:
+def refuse_doubtful_marks(
+    columns: dict[str, Cells], delimiter: str, others: Iterable[Cells] = ()
+) -> None:
     """A file has one decimal mark, and some number must show that it is no thousands separator.
 
     The usual mark, a comma between semicolons and a point elsewhere, is doubted only in a column
-    that runs like 800, 1.000.
+    that runs like 800, 1.000. The `others` are further columns that may hold such a number.
     """
     usual, other = ",." if delimiter == ";" else ".,"
     marked = {
@@ -88,7 +96,11 @@ def refuse_doubtful_marks(columns: dict[str, Cells], delimiter: str) -> None:
     }
     for mark, cells in marked.items():
         unproven = all(MAYBE_THOUSANDS.fullmatch(cell) for _, _, cell in cells)
-        if mark == other and (unproven or marked[usual]):
+        if (
+            mark == other
+            and cells
+            and (marked[usual] or (unproven and not _is_decimal(mark, others)))
+        ):
             doubtful = cells
         elif mark == other or (unproven and delimiter != ","):
             names = [name for name in columns if _runs_into_thousands(columns[name].values(), mark)]
@@ -100,6 +112,11 @@ def refuse_doubtful_marks(columns: dict[str, Cells], delimiter: str) -> None:
                 f'has "{cell[:40]}" for {name} in line {line}, where "{mark}" may mark decimals or '
                 f'thousands: write decimals with "{usual}" and no thousands separators'
             )
+
+
+def _is_decimal(mark: str, columns: Iterable[Cells]) -> bool:
+    cells = (cell for column in columns for cell in column.values() if mark in cell)
+    return any(is_number(cell) and not MAYBE_THOUSANDS.fullmatch(cell) for cell in cells)
 
 
 def _runs_into_thousands(cells: Collection[str], mark: str) -> bool:

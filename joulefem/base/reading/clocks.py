@@ -9,10 +9,11 @@ import numpy as np
 from joulefem.base.reading.cells import Cells
 from joulefem.base.tables import Array
 
-_CLOCK = r"(?P<h>\d{1,7}):(?P<m>[0-5]?\d):(?P<s>[0-6]?\d(?:[.,]\d+)?)"
+_CLOCK = r"(?P<h>\d{1,7}):(?P<m>[0-5]?\d):(?P<s>[0-6]?\d(?:[.,]\d+|:\d{3})?)"
 _ELAPSED = re.compile(rf"(?:(?P<days>\d{{1,6}})(?: ?d(?:ays?)?,? *|[-.: ]))??{_CLOCK}")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _DATED = re.compile(
-    rf"(\d{{1,4}})[-/.](\d\d?)[-/.](\d{{1,4}})(?:[ T,]+{_CLOCK})? ?(?P<half>[AP]M)?"
+    rf"(\d{{1,4}})[-/. ](\d\d?|[a-z]{{3}})[-/. ](\d{{1,4}})(?:[ T,]+{_CLOCK})? ?(?P<half>[AP]M)?"
     r"(?:Z|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d))?",
     re.IGNORECASE,
 )
@@ -46,7 +47,12 @@ def _of_day(time: re.Match[str]) -> float:
         hours = hours % 12 + 12 * (half.upper() == "PM")
     if zone := parts.get("zone"):
         hours -= int(zone) + int(zone[0] + time["zone_minutes"]) / 60
-    return 3600 * hours + 60 * int(time["m"]) + float(time["s"].replace(",", "."))
+    return 3600 * hours + 60 * int(time["m"]) + float(re.sub("[,:]", ".", time["s"]))
+
+
+def _day(year: str, month: str, day: str) -> int:
+    number = int(month) if month.isdecimal() else _MONTHS.split().index(month.lower()) + 1
+    return datetime.date(int(year) + 2000 * (len(year) <= 2), number, int(day)).toordinal()
 
 
 def _since_first(times: list[re.Match[str]], name: str) -> Array:
@@ -55,7 +61,7 @@ def _since_first(times: list[re.Match[str]], name: str) -> Array:
     readings: list[Array] = []
     for order in [(1, 2, 3)] if len(times[0][1]) == 4 else [(3, 1, 2), (3, 2, 1)]:
         with suppress(ValueError):
-            days = np.array([datetime.date(*map(int, t.group(*order))).toordinal() for t in times])
+            days = np.array([_day(*time.group(*order)) for time in times])
             readings.append(86400.0 * (days - days[0]) + (of_day - of_day[0]))
     if not readings:
         raise ValueError(f"has dates for {name} that fit no calendar: write them as 2024-12-31")

@@ -20,12 +20,13 @@ from joulefem.base.reading.header import (
     find_numbers,
     likeliest_names,
 )
+from joulefem.base.reading.names import REMARKS as REMARKS
 from joulefem.base.reading.quantities import Quantity, factor, naming
+from joulefem.base.reading.rows import read_rows
 from joulefem.base.reading.sheets import Sheet, read_sheets
 from joulefem.base.reading.source import Source
 from joulefem.base.tables import Array
 
-REMARKS = re.compile(r"comments?|remarks?|notes?|description|bemerkung(en)?|kommentar", re.I)
 _SUMMARY_SHEET = re.compile(r"statist|summary|^step|^cycle", re.IGNORECASE)
 
 
@@ -60,6 +61,8 @@ class Reading:
     sheet: str
     skipped: int
     """Lines among the rows that hold something else: comments, summaries, the header again."""
+    left_out: tuple[str, ...] = ()
+    """Why each optional column that cannot be read is not used."""
 
     def __getitem__(self, quantity: Quantity) -> Array:
         return self.columns[quantity].values
@@ -77,8 +80,10 @@ class Reading:
         )
         rows = f"{len(self.lines)} rows, lines {self.lines[0]} to {self.lines[-1]}"
         rows += f" of sheet {self.sheet}" if self.sheet else ""
-        rows += f", passing over {self.skipped} of comments or headings" if self.skipped else ""
-        return "; ".join([f"read {self.source.path}: {rows}", columns, *remarks])
+        rows += (
+            f", passing over {self.skipped} of comments, headings or notes" if self.skipped else ""
+        )
+        return "; ".join([f"read {self.source.path}: {rows}", columns, *self.left_out, *remarks])
 
     def assumptions(self, quantities: Iterable[Quantity]) -> Iterator[str]:
         """A warning, if the file does not give the unit of one of these."""
@@ -173,82 +178,26 @@ def _read(source: Source, sheet: Sheet, header: Header, wanted: Wanted, only_one
         chosen.append(found[0])
     optional = [each for each in wanted.optional if each in header.places]
     places = [place for each in (*chosen, *optional) for place in header.places[each]]
-    rows, skipped = _rows(sheet.lines, header, {place.index for place in places})
+    rows, skipped = read_rows(sheet.lines, header, {place.index for place in places})
 
     def read(quantities: list[Quantity]) -> dict[Quantity, Column]:
         return _columns(source, header, [p for p in places if p.quantity in quantities], rows)
 
-    columns = read(chosen)
+    columns, left_out = read(chosen), []
     for quantity in (each for each in optional if each.unit is not None):
         try:
             columns |= read([quantity])
-        except ValueError:
+        except ValueError as error:
             if quantity in wanted.mapped:
                 raise
+            left_out.append(
+                f"{quantity.name} is left out, since the file {str(error).split(': ')[0]}"
+            )
     texts = {p.quantity: list(rows[p.index].values()) for p in places if p.quantity.unit is None}
     lines = np.array(list(rows[places[0].index]))
-    return Reading(source, columns, texts, lines, header.names, sheet.name, skipped)
-
-
-def _rows(lines: list[str], header: Header, indices: set[int]) -> tuple[dict[int, Cells], int]:
-    """The cells of these columns, and how many lines hold no row."""
-    names = header.names
-    above = [line.strip() for line in lines[max(header.body - 3, 0) : header.body - 1]]
-    # Novonix logs channels that its header leaves unnamed.
-    may_be_wider = any(line.startswith("[Data]") for line in above)
-    # Neware indents the records below each summary of a cycle and of a step.
-    indent = next((at for at, name in enumerate(names) if name), 0)
-    is_nested = any(re.match(r"\W*(cycle|step) ?(index|id)", s, re.I) for s in above)
-    columns: dict[int, Cells] = {index: {} for index in indices}
-    skipped, doubt = 0, _SplitDecimals(header, min(indices))
-    for number, line in enumerate(lines[header.body :], header.body + 1):
-        cells = cell_reader.split(line, header.delimiter)
-        if not any(cells):
-            continue
-        if cell_reader.is_comment(cells) or cells == names or (is_nested and any(cells[:indent])):
-            skipped += 1
-            continue
-        if any(cells[len(names) :]) and not may_be_wider:
-            raise ValueError(
-                f"has more values in line {number} than its header has names: "
-                "with decimal commas, separate the columns by semicolons"
-            )
-        doubt.look_at(cells, number)
-        for index, column in columns.items():
-            column[number] = cells[index] if index < len(cells) else ""
-    if not columns[min(indices)]:
-        raise ValueError("has no rows of numbers below its header")
-    doubt.refuse()
-    return columns, skipped
-
-
-class _SplitDecimals:
-    """Between commas, the second half of a decimal comma may hide in a spare column."""
-
-    def __init__(self, header: Header, first: int) -> None:
-        self.is_possible = header.delimiter == ","
-        self.remarks = [n for n, s in enumerate(header.names) if n > first and REMARKS.fullmatch(s)]
-        self.shortest = len(header.names)
-        self.longest = (0, 0)
-        self.in_remarks = 0
-
-    def look_at(self, cells: list[str], line: int) -> None:
-        if not self.is_possible:
-            return
-        self.is_possible = not any("." in cell and cell_reader.is_number(cell) for cell in cells)
-        self.shortest = min(self.shortest, len(cells))
-        if cells[-1].isdigit() and len(cells) > self.longest[0]:
-            self.longest = (len(cells), line)
-        if any(cells[at].isdigit() for at in self.remarks if at < len(cells)):
-            self.in_remarks = self.in_remarks or line
-
-    def refuse(self) -> None:
-        is_ragged = 2 <= self.shortest < self.longest[0]
-        if self.is_possible and (line := self.in_remarks or is_ragged * self.longest[1]):
-            raise ValueError(
-                f"has what may be a decimal comma in line {line}, between columns that commas "
-                "separate too: write decimal points, or separate the columns by semicolons"
-            )
+    return Reading(
+        source, columns, texts, lines, header.names, sheet.name, skipped, tuple(left_out)
+    )
 
 
 def _columns(
@@ -257,7 +206,8 @@ def _columns(
     as_clock = [p for p in places if p.quantity.unit == "s" and clocks.is_clock(rows[p.index])]
     units = {p: "" if p in as_clock else _unit_of(source, p) for p in places}
     texts = {p: _bare(rows[p.index], p, units[p]) for p in places if p not in as_clock}
-    cell_reader.refuse_doubtful_marks({p.name: c for p, c in texts.items()}, header.delimiter)
+    named = {place.name: cells for place, cells in texts.items()}
+    cell_reader.refuse_doubtful_marks(named, header.delimiter, others=rows.values())
     columns: dict[Quantity, Column] = {}
     for place, unit in units.items():
         if place in as_clock:

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from joulefem.base.reading.cells import is_comment, is_number, split, starts_as_number
+from joulefem.base.reading.names import DELIMITERS, as_many_as_values, split_names
 from joulefem.base.reading.quantities import Quantity, factor, naming, stated_unit, unbracketed
 
 LONGEST_PREAMBLE = 10_000
-DELIMITERS = ",;\t| "
 _LONGEST_HEADER = 50_000
+_WORD_OR_DATE = re.compile(r"(?:(?:\d+[-/.]\w+[-/.]\d+|\d+d) +)?\d+:\d+:\S+(?: [AP]M\b)?|\S+")
 
 Choice = Sequence[Quantity]
 """Quantities of which any one will do; the best comes first."""
@@ -47,6 +48,12 @@ class Header:
     places: dict[Quantity, list[Place]]
     """For each quantity that is found, all the columns that fit it equally well."""
 
+    def cells(self, line: str) -> list[str]:
+        cells = split(line, self.delimiter)
+        if self.delimiter == " " and len(cells) > len(self.names) and '"' not in line:
+            return _WORD_OR_DATE.findall(line)  # a date and its time share a column
+        return cells
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -65,7 +72,10 @@ class Wanted:
                     places = _named_places(quantity, names, units, taken)
                 if places:
                     found[quantity] = places
-        return found
+        return {quantity: _beside(places, found, names) for quantity, places in found.items()}
+
+    def quantities(self) -> list[Quantity]:
+        return [*(each for choice in self.choices for each in choice), *self.optional]
 
     def missing(self, places: Mapping[Quantity, object]) -> list[Choice]:
         needed = [*self.choices, *([each] for each in self.mapped if each in self.optional)]
@@ -81,19 +91,42 @@ def find_header(lines: list[str], wanted: Wanted) -> Header | None:
             break
         is_eligible = not best or (index >= best.body and (is_best_comment or not is_commented))
         if is_eligible and _may_be_header(line):
-            for delimiter in DELIMITERS:
-                header = _header_at(lines, index, delimiter, wanted)
-                if header and not wanted.missing(header.places):
-                    best, is_best_comment = header, is_commented
-                    break
+            headers = (_header_at(lines, index, delimiter, wanted) for delimiter in DELIMITERS)
+            if whole := [each for each in headers if each and not wanted.missing(each.places)]:
+                # A name may hold a comma, as in "Test Time, secs" between tabs.
+                best = max(whole, key=lambda each: _fit_to_rows(each, lines))
+                is_best_comment = is_commented
     return best
+
+
+def _fit_to_rows(header: Header, lines: list[str]) -> bool:
+    row = header.cells(_first_row(lines, header.body))
+    return len(row) > max(places[0].index for places in header.places.values())
+
+
+def _first_row(lines: list[str], start: int) -> str:
+    rows = (s for s in lines[start : start + 20] if not s.lstrip().startswith(("#", "%")))
+    return next((s for s in rows if any(map(is_number, re.split(r'[\s,;|"]+', s)))), "")
+
+
+def _beside(
+    places: list[Place], found: Mapping[Quantity, list[Place]], names: list[str]
+) -> list[Place]:
+    """Of tables side by side, with an empty column between, the one that has the other columns."""
+    if len(places) < 2:
+        return places
+    single = [others[0].index for others in found.values() if len(others) == 1]
+    near = [
+        p for p in places if all(all(names[min(p.index, at) : max(p.index, at)]) for at in single)
+    ]
+    return near or places
 
 
 def find_numbers(lines: list[str], wanted: Wanted) -> Header | None:
     """For columns that are chosen by number: where the rows of numbers begin."""
     for index, line in enumerate(lines[:LONGEST_PREAMBLE]):
         for delimiter in ";\t| ,":
-            cells = split(line, delimiter)
+            cells = split(line.rstrip().removesuffix(delimiter), delimiter)
             if len(cells) < 2 or any(cell.endswith(",") for cell in cells):
                 continue
             header = Header(
@@ -112,7 +145,7 @@ def _are_numbers(cells: list[str], header: Header) -> bool:
 def _with_names_above(lines: list[str], header: Header, wanted: Wanted) -> Header:
     """Their units still count. And a damaged first row must not pass for a title."""
     above = lines[header.body - 1] if header.body else ""
-    names = _names(above, header.delimiter)
+    names = split_names(above, header.delimiter)
     if len(names) == len(header.names) and not above.lstrip().startswith("#"):
         if any(map(is_number, names)):
             return replace(header, body=header.body - 1)
@@ -126,7 +159,7 @@ def likeliest_names(lines: list[str], wanted: Wanted) -> list[str]:
     most = (0, 0)
     for line in filter(_may_be_header, lines[:300]):
         for delimiter in DELIMITERS:
-            names = list(filter(None, _names(line, delimiter)))
+            names = list(filter(None, split_names(line, delimiter)))
             score = (len(wanted.places(names, [])), len(names) if delimiter != " " else 1)
             if score > most and not any(map(is_number, names)):
                 best, most = names if delimiter != " " or score[0] else [line.strip()], score
@@ -137,26 +170,21 @@ def _may_be_header(line: str) -> bool:
     return len(line) < _LONGEST_HEADER and sum(map(str.isalpha, line)) > sum(map(str.isdigit, line))
 
 
-def _names(line: str, delimiter: str) -> list[str]:
-    line = re.sub(r"^ *[#%~]+ *(?=\S)", "", line)
-    if delimiter != " ":
-        return split(line, delimiter)
-    # A unit in brackets belongs to the word before it.
-    names = re.findall(r'"[^"]*"|[^\s(\[]+(?: ?(?:\([^)]*\)|\[[^\]]*\]))?\S*|\S+', line)
-    return [name.strip('"') for name in names]
-
-
 def _header_at(lines: list[str], index: int, delimiter: str, wanted: Wanted) -> Header | None:
-    names = _names(lines[index], delimiter)
+    names = split_names(lines[index], delimiter)
     if len(names) < 2 or not any(
         choice_member in wanted.mapped or any(naming(name, choice_member) for name in names)
         for choice_member in wanted.choices[0]
     ):
         return None
     below = [(at, s) for at, s in enumerate(lines[index + 1 : index + 20], index + 1) if s.strip()]
-    units, body = [], index + 1
-    if below and _is_units_row(cells := _unit_cells(below[0][1], delimiter), wanted):
-        units, body = cells, below[0][0] + 1
+    units, body, first = [], index + 1, _first_row(lines, index + 1)
+    for at, line in below[:3]:
+        if _is_units_row(cells := _unit_cells(line, delimiter), wanted):
+            units, body = cells, at + 1
+        if units or line == first:
+            break
+    names = as_many_as_values(lines[index], names, delimiter, first, wanted.quantities())
     places = wanted.places(names, units)
     if lines[index].lstrip().startswith(("#", "%")):
         # NumPy writes a header as it is given, whatever parts the numbers.
@@ -183,7 +211,7 @@ def _is_valued(cell: str) -> bool:
 
 
 def _has_numbers(line: str, header: Header) -> bool:
-    cells = split(line, header.delimiter)
+    cells = header.cells(line)
     indices = [places[0].index for each, places in header.places.items() if each.unit is not None]
     return (
         bool(cells)
@@ -228,6 +256,8 @@ def _named_places(
             continue
         differs = below and factor(below, quantity.unit) != factor(unit, quantity.unit)
         objection = f"{below} in the row of units, but {unit} in its name" if differs else ""
-        ranked.append((known.rank, not unit, Place(quantity, index, name, unit, objection)))
-    best = min((entry[:2] for entry in ranked), default=None)
-    return [entry[2] for entry in ranked if entry[:2] == best]
+        # BioLogic's <I> is a mean, beside I itself.
+        rank = (known.rank, not unit, name.startswith("<"))
+        ranked.append((rank, Place(quantity, index, name, unit, objection)))
+    best = min((rank for rank, _ in ranked), default=None)
+    return [place for rank, place in ranked if rank == best]

@@ -27,7 +27,9 @@ _WORDS = {
         "kW": "kw kilowatt kilowatts",
         "T": "t tesla",
         "mT": "mt",
-        "Oe": "oe oersted",
+        "Oe": "oe oersted oersteds",
+        "kG": "kilogauss kgauss",
+        "angstrom": "angstroms ang",
         "eV": "ev",
         "m": "m meter meters metre metres",
         "cm": "cm",
@@ -43,8 +45,9 @@ _WORDS = {
     }.items()
     for spelling in spellings.split()
 }
-_CLOCK_UNIT = re.compile(r"(?:d+[:. ])?h+:m\w*:s+(?:[.:]\w+)?", re.IGNORECASE)
+_CLOCK_UNIT = re.compile(r"(?:d+[:. ])?h+:m\w*:s+(?:[.:]\w+)?|s+\.x+", re.IGNORECASE)
 _LONGEST_NAME = 100
+_AS_ASCII = str.maketrans("µμ\N{EN DASH}", "uu-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,8 @@ class Quantity:
     """Assumed where a file gives none."""
     implied_units: Mapping[str, str] = field(default_factory=dict)
     """By the spellings that hold their unit, such as amps."""
+    is_known_by_unit: bool = False
+    """Whether a column of any name fits as the last spelling does, if it has such a unit."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,10 @@ def naming(header: str, quantity: Quantity) -> Naming | None:
             if re.fullmatch(spelling, name) and (not unit or factor(unit, quantity.unit)):
                 is_own = header.strip("#% ").lower() == quantity.name.lower()
                 return Naming(0 if is_own else rank, unit, quantity.implied_units.get(name, ""))
+    if quantity.is_known_by_unit and len(header) <= _LONGEST_NAME:
+        for unit in (unbracketed(header), *(unit for _, unit in _names_and_units(header))):
+            if factor(unit, quantity.unit):
+                return Naming(len(quantity.spellings.split()), unit, "")
     return None
 
 
@@ -96,7 +105,7 @@ def _names_and_units(header: str) -> Iterator[tuple[str, str]]:
         return
     text = header.translate(str.maketrans("（）", "()")).strip(" ~#%\"'")
     yield _letters(text), ""
-    for gap in re.finditer(r"[\s_(\[{/#,:]+", text):
+    for gap in re.finditer(r"[\s_(\[{/#,:]+|(?<=[a-z]{3})(?=[A-Z])", text):
         unit = unbracketed(re.sub(r"^[\s_#,:]*(?:in[ _])?", "", text[gap.start() :]))
         # A slash parts name and unit, as in time/s, or is the unit's own, as in alpha /cm.
         yield _letters(text[: gap.start()]), unbracketed(unit.removeprefix("/"))
@@ -120,7 +129,11 @@ def factor(written: str, unit: str | None) -> float | None:
         return None
     if unit == "s" and _CLOCK_UNIT.fullmatch(written):
         return 1.0
-    text = re.sub(r"(?:^|[\s_])per[\s_]", "/", written.replace("µ", "u").replace("μ", "u"))
+    if unit == "nm" and written == "A":  # for want of an Å
+        return 0.1
+    text = re.sub(r"(?:^|[\s_])per[\s_]", "/", written.translate(_AS_ASCII))
+    text = re.sub(r"(?i)^(k?)a(?:mp(?:ere)?)?[-\s·.]?t(?:urns?)?(?=/)", r"\1A", text)
+    text = re.sub("^Vs(?=/)", "Wb", text)
     text = re.sub(
         r"[^\W\d_]+", lambda w: w[0] if w[0] == "MW" else _WORDS.get(w[0].lower(), w[0]), text
     )
@@ -135,24 +148,26 @@ def factor(written: str, unit: str | None) -> float | None:
 TIME = Quantity(
     "time_s",
     "s",
-    "(test|total|cumulative|run|elapsed|prog|program)(time|duration)|timetest|总时间|测试时间|test "
-    "time|cycsecs|zeit|temps|时间 relativetime|elapsed|seconds|secs|minutes|hours t "
-    "(date|absolute|dpt|real)time(isostring)?|timestamp|unixtime|date",
+    "(test|total|cumulative|run|(total)?elapsed|prog|program)(time|duration)|timetest|总时间|"
+    "测试时间|test time|cycsecs|zeit|temps|tiempo|时间 "
+    "relativetime|相对时间|elapsed|seconds|secs|minutes|hours t "
+    "(date|dateand|absolute|dpt|real|sys|system)time(isostring)?|timestamp|unixtime|date",
     "s",
     {"cycsecs": "s", "seconds": "s", "secs": "s", "minutes": "min", "hours": "h"},
 )
 VOLTAGE = Quantity(
     "voltage_V",
     "V",
-    "(cell|terminal|battery|measured)?voltage(measured)?|m?volts?|[euv]cell|spannung|电压 "
-    "potential|bias|[uv]|eweece ewe|e",
+    "(cell|terminal|battery|measured)?voltage(measured)?|m?volts?|[euv]cell|spannung|tension|电压 "
+    "potential|bias|[uv](batt?)?|vol|eweece ewe|e|packvoltage",
     "V",
     {"volts": "V", "volt": "V", "mvolts": "mV"},
 )
 CURRENT = Quantity(
     "current_A",
     "A",
-    "(cell|battery|measured|applied)?current(measured)?|m?amps|cur|curr|strom|电流 i|icell",
+    "(cell|battery|measured|applied)?current(measured)?|m?amps|cur|curr|strom|courant|电流 "
+    "i(cell|batt?)? (pack|load)current|currentfunction",
     "A",
     {"amps": "A", "mamps": "mA"},
 )

@@ -8,8 +8,8 @@ from joulefem.base.reading.cells import (
     refuse_doubtful_marks,
     split,
 )
-from joulefem.base.reading.columns import REMARKS
 from joulefem.base.reading.file import MOST_ROWS, InputFile
+from joulefem.base.reading.names import REMARKS
 from joulefem.base.reading.sheets import read_sheets
 
 _LEADING_NUMBER = re.compile(r"[-+]?\d++(?:[.,]\d++)*+(?![._])")

@@ -1,6 +1,7 @@
 """The times of a logged record: those logged twice, and the moments at which steps begin."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from joulefem.base.tables import Array
 
@@ -24,12 +25,38 @@ def told_apart(time: Array) -> Array:
     return np.asarray(time[firsts][group] + (np.arange(len(time)) - firsts[group]) * spacing[group])
 
 
+def runs_with(time: Array, step_time: Array) -> bool:
+    """Whether a column is a time within steps: it mostly runs with the clock, but not always."""
+    runs_on = _runs_on(time, step_time)
+    return bool(len(runs_on) / 2 <= runs_on.sum() < len(runs_on))
+
+
+def _runs_on(time: Array, step_time: Array) -> NDArray[np.bool_]:
+    gaps = np.diff(time)
+    return np.asarray(np.abs(np.diff(step_time) - gaps) <= 0.1 * gaps + 2 * JUMP_S)
+
+
+def since_step_began(time: Array, is_new: NDArray[np.bool_]) -> Array:
+    """A cycler logs the end of each step, so the next begins at the row before its first."""
+    before = np.where(is_new, np.arange(len(time)) - 1, 0).clip(0)
+    return np.asarray(time - time[np.maximum.accumulate(before)])
+
+
+def past_midnight(time: Array) -> Array:
+    """From times of day."""
+    is_next_day = (time[:-1] > 22 * 3600) & (time[:-1] < 86400) & (time[1:] < 2 * 3600)
+    return np.asarray(time + 86400 * np.append(0, np.cumsum(is_next_day)))
+
+
+def end_to_end(step_time: Array, is_new: NDArray[np.bool_]) -> Array:
+    """From times that start again with a step."""
+    starts_again = is_new[1:] & ((np.diff(step_time) < 0) | (step_time[1:] == 0))
+    return np.asarray(step_time + np.append(0, np.cumsum(step_time[:-1] * starts_again)))
+
+
 def with_jumps(time: Array, load: Array, step_time: Array) -> tuple[Array, Array]:
     """A step's first row may come long after its start, and the load did not ramp meanwhile."""
-    gaps, advances = np.diff(time), np.diff(step_time)
-    runs_on = np.abs(advances - gaps) <= 0.1 * gaps + 2 * JUMP_S
-    if runs_on.sum() < len(gaps) / 2:  # it is some other column
-        return time, load
+    gaps, runs_on = np.diff(time), _runs_on(time, step_time)
     is_new = ~runs_on & (step_time[1:] < gaps * 1.1) & (gaps > 4 * JUMP_S) & (np.diff(load) != 0)
     after = np.flatnonzero(is_new) + 1
     start = np.clip(time[after] - step_time[after], time[after - 1], time[after] - JUMP_S)

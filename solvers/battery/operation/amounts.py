@@ -44,7 +44,7 @@ class Amount:
 
 def parse_amount(text: str, units: str, kind: str) -> Amount:
     """In one of these units, which `kind` names. Raises ValueError with the rest of a sentence."""
-    amount = _measure(text)
+    amount = _measure(text) or _measure(re.sub(r"(?<!\d) | (?!\d)", "", text))
     if amount is None or amount.unit not in units.split():
         raise ValueError(f'has "{text}" where {kind} is due')
     if amount.unit in _RANGES:
@@ -64,13 +64,13 @@ def parse_current(written: object) -> Amount:
     return amount
 
 
-def parse_duration(text: str) -> float:
+def parse_duration(text: str, least: float = 1e-4) -> float:
     found = _MEASURE.fullmatch(text)
     if not found or found[2].lower() not in _SECONDS:
         raise ValueError(f'has "{text}" where a time in seconds, minutes or hours is due')
     seconds = float(found[1]) * _SECONDS[found[2].lower()]
-    if not 1e-4 <= seconds <= _LONGEST_STEP:
-        raise ValueError(f'lasts "{text}", which is not between 1e-4 and {_LONGEST_STEP:g} seconds')
+    if not (least <= seconds <= _LONGEST_STEP and seconds):
+        raise ValueError(f'has "{text}", which is not from {least:g} to {_LONGEST_STEP:g} seconds')
     return seconds
 
 

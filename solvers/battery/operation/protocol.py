@@ -94,7 +94,7 @@ def parse_step(written: object) -> Step:
     load = found["load"] or ""
     try:
         if found["period"]:  # rows are written as densely as the accuracy needs
-            parse_duration(found["period"])
+            parse_duration(found["period"], least=0)
         duration = parse_duration(found["time"]) if found["time"] else math.inf
         parts = re.split(r"(?i) or (?:until )?", found["limits"]) if found["limits"] else []
         bare = Step(text, verb, duration=duration, until=tuple(map(_until, parts)))
@@ -108,8 +108,6 @@ def _until(text: str) -> Until:
     sense, level = _LIMIT.findall(text)[0]
     kinds = "a voltage, current, capacity, percentage or temperature"
     amount = parse_amount(level, "V A C Ah SOC K", kinds)
-    if amount.value <= 0 and (amount.unit == "C" or (amount.unit == "A" and not sense)):
-        raise ValueError(f'has "{text}", where the current\'s size must be above zero')
     # A C-rate has no sign, so "<" says no more than the bare number.
     return Until(amount, "" if (amount.unit, sense) == ("C", "<") else sense)
 
@@ -147,6 +145,15 @@ def _with_load(step: Step, load: str) -> Step:
 
 
 def _checked(step: Step) -> Step:
+    if any(map(_never_comes, step.until)):
+        never = "waits for the current's size to fall to zero or less, which never comes"
+        if step.has_charger:
+            raise ValueError(never)
+        until = tuple(each for each in step.until if not _never_comes(each))
+        is_endless = step.verb in ("hold", "rest") and not until and step.duration == math.inf
+        duration = LONGEST_WAIT if is_endless else step.duration
+        caution = f"{never}{', so it lasts 24 hours' * is_endless}; give a size above zero"
+        step = replace(step, until=until, duration=duration, caution=caution)
     if step.verb in ("hold", "rest") and step.duration == math.inf and not step.until:
         raise ValueError("never ends without a duration or a limit")
     if step.verb == "rest" and step.limit_in("Ah", "SOC"):
@@ -160,6 +167,11 @@ def _checked(step: Step) -> Step:
         caution = 'ends at once if it charges, since a current after "<" has its sign; drop the "<"'
         return replace(step, caution=caution)
     return step
+
+
+def _never_comes(until: Until) -> bool:
+    unit = until.level.unit
+    return until.level.value <= 0 and (unit == "C" or (unit == "A" and not until.sense))
 
 
 def _is_signed_trap(until: Until) -> bool:

@@ -10,21 +10,23 @@ from joulefem.base.reading.columns import Reading, read_columns
 from joulefem.base.reading.header import Choice
 from joulefem.base.reading.quantities import CURRENT, TIME, VOLTAGE, Quantity
 from joulefem.base.reading.source import Source, path_in, read_source
-from joulefem.base.reading.times import told_apart, with_jumps
+from joulefem.base.reading.times import runs_with, since_step_began, told_apart, with_jumps
 from joulefem.base.schema import Files, parsed
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.operation import record_sign
+from joulefem.solvers.battery.operation.record_times import (
+    STATE,
+    STEP,
+    STEP_TIME,
+    step_starts,
+    with_whole_time,
+)
 
 POWER = Quantity("power_W", "W", "(cell|battery)?power|watts|leistung|功率 p", "W", {"watts": "W"})
-STEP_TIME = Quantity(
-    "step_time_s", "s", "steptime|tstep|timestep|工步时间 relativetime|time step", "s"
-)
-STATE = Quantity("state", None, "md|steptype|stepname|command|工步类型 state|status|状态 mode")
-_DATE = Quantity("date", "s", "(date|absolute|real)time|timestamp|date|绝对时间")
 # These two leave the units out of their headers, and always write s, A and V.
 _ARBIN_OR_MACCOR = re.compile(r"data.?point|rec#?", re.IGNORECASE)
 _SIGNS = {"positive": 1, "negative": -1}
-_LONGEST_RECORD_S, _GREATEST_VALUE = 1e11, 1e9
+_GREATEST_VALUE, _MOST_VOLTS = 1e9, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +53,13 @@ class Record:
 def read_measurement(written: object, files: Files) -> Record:
     source = read_source(written, files, discharge=tuple(_SIGNS))
     # One table of columns may serve a profile and its measurement.
-    others = [each for each in (CURRENT, POWER, STEP_TIME, STATE) if source.columns]
-    reading, time = _read(source, [VOLTAGE], others)
-    reading = replace(reading, columns={each: reading.columns[each] for each in (TIME, VOLTAGE)})
+    others = [each for each in (CURRENT, POWER, STEP_TIME) if source.columns]
+    reading, time = _read(source, [VOLTAGE], [*others, STEP, STATE])
+    voltage = reading.columns[VOLTAGE]
+    if voltage.name == "Volts" and np.median(voltage.values) > _MOST_VOLTS and voltage.unit == "V":
+        # Maccor keeps the name in an export of millivolts.
+        voltage = replace(voltage, values=voltage.values / 1e3, unit="mV")
+    reading = replace(reading, columns={TIME: reading.columns[TIME], VOLTAGE: voltage}, left_out=())
     files.note(reading.note())
     _warn_of_units(reading, files, [TIME, VOLTAGE])
     return Record(time, reading[VOLTAGE], unit="V", source=source)
@@ -73,57 +79,41 @@ def read_profiles(table: object, files: Files) -> dict[str, Record]:
 
 
 def _read_profile(source: Source, files: Files) -> Record:
-    reading, time = _read(source, [CURRENT, POWER], [VOLTAGE, STEP_TIME, STATE])
+    reading, time = _read(source, [CURRENT, POWER], [VOLTAGE, STEP_TIME, STEP, STATE])
     if len(time) < 2:
         raise ValueError("has one row; give at least two")
-    if STEP_TIME in reading and np.array_equal(reading[STEP_TIME], reading[TIME]):
+    if STEP_TIME in reading and not runs_with(time, reading[STEP_TIME]):
         reading = replace(
             reading, columns={q: c for q, c in reading.columns.items() if q != STEP_TIME}
         )
     quantity = CURRENT if CURRENT in reading else POWER
     load, reason, is_assumed = _positive_on_discharge(reading, time, quantity, files)
+    remarks = [reason]
     if STEP_TIME in reading:
         time, load = with_jumps(time, load, reading[STEP_TIME])
-    files.note(reading.note(reason))
+    elif (is_new := step_starts(reading)).any() and not _is_own(reading, quantity):
+        time, load = with_jumps(time, load, since_step_began(time, is_new))
+        remarks.append("each step begins at the last row of the one before")
+    files.note(reading.note(*remarks))
     _warn_of_units(reading, files, [TIME, quantity])
     return Record(time - time[0], load, float(time[0]), str(quantity.unit), source, is_assumed)
 
 
 def _read(source: Source, choice: Choice, optional: list[Quantity]) -> tuple[Reading, Array]:
     """With times that rise strictly."""
-    reading = read_columns(source, TIME, choice, optional=optional)
-    if (np.diff(reading[TIME]) < 0).any():
-        reading = _by_date(reading)
-    time = reading[TIME]
-    if float(time.max()) - float(time.min()) > _LONGEST_RECORD_S:
-        raise ValueError(f"spans more than {_LONGEST_RECORD_S:g} s; give time_s in seconds")
+    reading = with_whole_time(read_columns(source, TIME, choice, optional=optional))
     for quantity in (each for each in choice if each in reading):
         if (sizes := np.abs(reading[quantity])).max() > _GREATEST_VALUE:
             raise ValueError(
                 f"has a {quantity.name} of {sizes.max():g} in line "
                 f"{reading.lines[sizes.argmax()]}, beyond any cell's; mend or remove that row"
             )
-    if (back := np.flatnonzero(np.diff(time) < 0)).size:
-        key = source.with_key('columns = { time_s = "NAME" }')
-        raise ValueError(
-            f"has time_s = {time[back[0] + 1]:g} after {time[back[0]]:g} in line "
-            f"{reading.lines[back[0] + 1]}; times must rise, so sort the rows, or name the column "
-            f"of the whole test's time, as in {key}"
-        )
-    return reading, told_apart(time)
+    return reading, told_apart(reading[TIME])
 
 
-def _by_date(reading: Reading) -> Reading:
-    """Where the time starts again with each step, the date may still tell the whole."""
-    try:
-        dates = read_columns(replace(reading.source, columns={}), TIME, _DATE).columns[_DATE]
-    except ValueError:
-        return reading
-    if len(dates.values) != len(reading.lines) or (np.diff(dates.values) < 0).any():
-        return reading
-    step_time = reading.columns[TIME]
-    dates = replace(dates, values=dates.values - dates.values[0] + step_time.values[0])
-    return replace(reading, columns=reading.columns | {TIME: dates, STEP_TIME: step_time})
+def _is_own(reading: Reading, quantity: Quantity) -> bool:
+    """Whether the header is this project's, and so its conventions are."""
+    return all(reading.columns[each].name == each.name for each in (TIME, quantity))
 
 
 def _positive_on_discharge(
@@ -138,8 +128,20 @@ def _positive_on_discharge(
         return load * _SIGNS[given], f"discharge is {given}, as the case says", False
     verdict, reason = record_sign.by_state(load, direction), "as the rows' states show"
     if not verdict and VOLTAGE in reading:
+        is_new = step_starts(reading)
+        if STEP_TIME in reading:
+            is_new[1:] |= np.diff(reading[STEP_TIME]) < 0
+        ways = record_sign.directions_by_voltage(time, load, reading[VOLTAGE], is_new)
+        if ways is not None:
+            files.caution(
+                f"{source.path} has no sign in its {quantity.name}, and its voltage shows both "
+                "charge and discharge, so each step's sign is taken from the voltage; export the "
+                "column of states too, or if all is discharge, write "
+                + source.with_key('discharge = "positive"')
+            )
+            return np.abs(load) * ways + 0.0, "the sign is that of each step's voltage", False
         verdict, reason = record_sign.by_voltage(time, load, reading[VOLTAGE]), "by the voltage"
-    is_own = reading.columns[quantity].name == quantity.name and reading.names[0] == TIME.name
+    is_own = _is_own(reading, quantity)
     if verdict is None:
         reason, is_doubtful = "by default", not is_own and bool(np.trapezoid(load, time) < 0)
     else:

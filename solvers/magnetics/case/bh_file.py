@@ -1,6 +1,7 @@
 """A steel's B-H curve, from a table with or without a header, or from a Pyleecan material."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +16,14 @@ from joulefem.solvers.magnetics.physics.materials import MU_0, BHCurve
 FIELD_STRENGTH = Quantity(
     "field_strength_A_m",
     "A/m",
-    "(magnetic)?field(strength|intensity)h?|h(field|max|peak)?|feldstärke magneticfield|field",
+    "(magnetic)?field(strength|intensity)h?|h(field|max|peak|pk|m)?|feldstärke "
+    "magneticfield|field|magneti[sz]ing(force|field)h?",
     "A/m",
 )
 FLUX_DENSITY = Quantity(
     "flux_density_T",
     "T",
-    "(magnetic)?(fluxdensity|induction)b?|b(field|max|peak)?|flussdichte",
+    "(magnetic)?(fluxdensity|induction)b?|b(field|max|peak|pk|m)?|flussdichte flux",
     "T",
 )
 POLARISATION = Quantity("polarisation_T", "T", "(magnetic)?polari[sz]ationj?|j(max|peak)?", "T")
@@ -51,7 +53,11 @@ def read_bh_curve(written: object, files: Files) -> BHCurve:
     b = reading[FLUX_DENSITY] if FLUX_DENSITY in reading else reading[POLARISATION] + MU_0 * h
     curve = BHCurve.from_rows(h, b)
     # In Oe or kA/m, the same numbers would make an ordinary steel 80 or 1000 times as permeable.
-    if curve.permeabilities(curve.field_strength)[0].max() > _LIKELY_PERMEABILITY:
+    is_unit_unknown = re.search(r"[(\[]", reading.columns[FIELD_STRENGTH].name)
+    if (
+        is_unit_unknown
+        or curve.permeabilities(curve.field_strength)[0].max() > _LIKELY_PERMEABILITY
+    ):
         files.caution(*reading.assumptions([FIELD_STRENGTH]))
     return curve
 

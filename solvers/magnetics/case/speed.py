@@ -22,7 +22,8 @@ SHAFT_SPEED = Quantity(
 ROAD_SPEED = Quantity(
     "speed_m_s",
     "m/s",
-    "(road|vehicle|target|ground)?(speed|velocity)|cycmps|mps|mph|kph|kmh|geschwindigkeit v",
+    "(road|vehicle|target|ground)?(speed|velocity)|cycmps|mps|mph|kph|kmh|geschwindigkeit v "
+    "(gps|bike|.*vehicle)speed",
     implied_units={"cycmps": "m/s", "mps": "m/s", "mph": "mph", "kph": "km/h", "kmh": "km/h"},
 )
 _FASTEST = 1e5

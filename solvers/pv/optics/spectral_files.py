@@ -16,21 +16,29 @@ from joulefem.base.tables import Array
 from joulefem.solvers.pv.optics.light import Spectral
 
 WAVELENGTH = Quantity(
-    "wavelength_nm", "nm", "wavelength|wvlgth|wavelen|wave|wl|lambda|λ|wellenlänge", "nm"
+    "wavelength_nm",
+    "nm",
+    "λk wavelength|wvlgth|wavelen|wave|wl|lambda|λ|wellenlänge nm|[uμ]m|microns",
+    "nm",
+    {"nm": "nm", "um": "um", "μm": "um", "microns": "um"},
 )
 ENERGY = Quantity("photon_energy_eV", "eV", "(photon)?energy|e|hν|ev", None, {"ev": "eV"})
 ABSORPTION = Quantity(
     "absorption_1_m", "1/m", "absorption(coefficient|coeff)?(α|alpha)?|alpha|α|abscoeff a"
 )
-EXTINCTION = Quantity("k", "", "k|κ|kappa|extinction(coefficient|coeff)?k?")
+EXTINCTION = Quantity("k", "", "k|κ|kappa|extinction(coefficient|coeff)?k? imn")
 _INDEX = Quantity("n", "", "n")
 IRRADIANCE = Quantity(
     "irradiance_W_m2_nm",
     "W/m^2/nm",
-    "(spectral)?irradiance|global(tilt)?|am15g(lobal)? "
+    "(spectral)?irradiance|global(37)?(tilt(ed)?)?(irradiance)?|am15(g|global)? "
     "direct(circumsolar)?|am15d|etr|extraterrestrial|am0|intensity|spectrum",
     "W/m^2/nm",
+    is_known_by_unit=True,
 )
+_EXTRATERRESTRIAL, _DIRECT = (Quantity(name, "", name) for name in ("etr", "direct"))
+_WOOLLAM = re.compile(r".*\n *(nm|eV|angstroms|microns) *\n *nk *(?=\n)", re.IGNORECASE)
+_INFRARED_NM = 1200
 _LIKELY_SUNS = (1e-3, 3e3)  # W/m², below and above which an assumed unit is in doubt
 
 
@@ -47,7 +55,7 @@ def read_absorption(written: object, files: Files) -> Spectral:
             f"{source.path} has no header, so its columns are taken as wavelength, n and k; "
             f"say what they are, as in {key}"
         )
-    reading, nanometres = _wavelengths(reading)
+    reading, nanometres = _wavelengths(reading, files)
     if ABSORPTION in reading:
         files.note(reading.note())
         return _spectral(reading, nanometres, reading[ABSORPTION], "absorption_1_m")
@@ -57,20 +65,39 @@ def read_absorption(written: object, files: Files) -> Spectral:
 
 
 def read_spectrum(written: object, files: Files) -> Spectral:
-    reading = read_columns(read_source(written, files), WAVELENGTH, IRRADIANCE)
-    reading, nanometres = _wavelengths(reading)
+    source = read_source(written, files)
+    try:
+        reading = read_columns(source, WAVELENGTH, IRRADIANCE)
+    except NoHeaderError:
+        if not (bare := _bare_spectrum(source)):
+            raise
+        reading = bare
+    reading, nanometres = _wavelengths(reading, files)
     files.note(reading.note())
     spectrum = _spectral(reading, nanometres, reading[IRRADIANCE] * 1e9, IRRADIANCE.name)
     if not any(spectrum.values):
         raise ValueError("holds no light: give an irradiance above zero")
     power = abs(float(np.trapezoid(reading[IRRADIANCE], nanometres)))
     is_standard = any(re.match("etr|extrat", name, re.IGNORECASE) for name in reading.names)
+    is_standard |= len(reading.names) == 4 and not any(reading.names)
     if not (is_standard and _LIKELY_SUNS[0] < power < _LIKELY_SUNS[1]):
         files.caution(*reading.assumptions([IRRADIANCE]))
     return spectrum
 
 
-def _wavelengths(reading: Reading) -> tuple[Reading, Array]:
+def _bare_spectrum(source: Source) -> Reading | None:
+    """Two columns, or the four of G173, which its span and their order of size make known."""
+    table = read_bare(source, [WAVELENGTH, _EXTRATERRESTRIAL, IRRADIANCE, _DIRECT])
+    if table and table[WAVELENGTH][[0, -1]].tolist() == [280, 4000]:
+        sums = [table[each].sum() for each in (_DIRECT, IRRADIANCE, _EXTRATERRESTRIAL)]
+        used = {each: table.columns[each] for each in (WAVELENGTH, IRRADIANCE)}
+        return replace(table, columns=used) if sums == sorted(sums) else None
+    pair = read_bare(source, [WAVELENGTH, IRRADIANCE])
+    # A name may tell of another quantity, such as a flux of photons.
+    return pair if pair and not any(pair.names) else None
+
+
+def _wavelengths(reading: Reading, files: Files) -> tuple[Reading, Array]:
     """In nm. Light's wavelengths in m, um and nm lie far enough apart to tell a missing unit."""
     if ENERGY in reading:
         return reading, 1e9 * PHOTON_ENERGY / np.where(reading[ENERGY] > 0, reading[ENERGY], -1)
@@ -79,6 +106,8 @@ def _wavelengths(reading: Reading) -> tuple[Reading, Array]:
         unit, size = ("m", 1e9) if column.values.max() < 1e-3 else ("um", 1e3)
         if shortest < 1.5 or unit == "m":
             column = replace(column, values=column.values * size, unit=unit)
+    if column.values.min() > _INFRARED_NM:  # as ångströms would be
+        files.caution(*reading.assumptions([WAVELENGTH]))
     return replace(reading, columns=reading.columns | {WAVELENGTH: column}), column.values
 
 
@@ -91,7 +120,8 @@ def _spectral(reading: Reading, nanometres: Array, values: Array, name: str) -> 
     if values.min() < 0:
         raise ValueError(
             f"has a negative {name} at {nanometres[values.argmin()]:g} nm, in line "
-            f"{reading.lines[values.argmin()]}: use 0"
+            f"{reading.lines[values.argmin()]}: "
+            + ("use 0" if values.max() > 0 else "turn the sign of the whole column")
         )
     # Tables that join two measurements repeat a row at the joint, and rounding repeats others.
     distinct, place, counts = np.unique(nanometres, return_inverse=True, return_counts=True)
@@ -104,7 +134,7 @@ def _spectral(reading: Reading, nanometres: Array, values: Array, name: str) -> 
 
 
 def _as_table(source: Source) -> Source:
-    """The part of a file of refractiveindex.info that holds k, with the lines where they were."""
+    """The table in a file of refractiveindex.info or Woollam, with its lines where they were."""
     if source.file.content.startswith(b"PK"):
         return source
     text = source.file.text()
@@ -112,6 +142,11 @@ def _as_table(source: Source) -> Source:
         text = _k_of_yaml(text)
     elif re.match(r"wl\Wn\n", text) and (block := re.search(r"^wl\Wk$", text, re.MULTILINE)):
         text = "\n" * text.count("\n", 0, block.start()) + text[block.start() :]
+    elif found := _WOOLLAM.match(text):
+        unit = found[1].lower()
+        text = (
+            f"\n\n{'energy_eV' if unit == 'ev' else f'wavelength_{unit}'} n k{text[found.end() :]}"
+        )
     else:
         return source
     return replace(source, file=InputFile(source.file.name, text.encode()))

@@ -26,6 +26,9 @@ from joulefem.solvers.battery.operation.protocol import Until, parse_step
             Amount(4, "V"),
         ),
         ("Discharge at 1C or until <3V", Amount(1, "C"), math.inf, Amount(3, "V")),
+        ("Rest for 1 s until 5 m A (1e-5 s period)", None, 1, Amount(0.005, "A")),
+        ("Hold at 4 V until -50 mA", Amount(4, "V"), 86400, None),
+        ("Discharge at 1C until 0 A", Amount(1, "C"), math.inf, None),
         ("Run drive for 1e2 s", None, 100, None),
     ],
 )
@@ -76,6 +79,7 @@ def test_refuses_with_an_example(text, said):
         ("Charge at 4.1 V for 1 s", "hold", True),
         ("Charge at 0 A for 1 s", "rest", False),
         ("Rest at 1C for 1 s", "rest", True),
+        ("Hold at 4.2 V until -50 mA", "hold", True),
         ("Hold at 4.2 V until < 50 mA", "hold", True),
     ],
 )
