@@ -8,7 +8,10 @@ from typing import Any
 from joulefem.app import pipeline
 from joulefem.app.case import Case, case_from
 from joulefem.app.examples import example
-from joulefem.base.errors import InputError, JoulefemError, SolverError, Stopped
+from joulefem.app.memory_run import Result, solve_in_memory, state_of
+from joulefem.app.simulation import Simulation
+from joulefem.base.errors import InputError, JoulefemError, JoulefemWarning, SolverError, Stopped
+from joulefem.base.state import State, read_state
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.surrogate import Surrogate, read_surrogate
 
@@ -16,15 +19,21 @@ __all__ = [
     "Case",
     "InputError",
     "JoulefemError",
+    "JoulefemWarning",
+    "Result",
     "Run",
+    "Simulation",
     "SolverError",
+    "State",
     "Stopped",
     "Surrogate",
     "example",
     "load_case",
     "open_run",
+    "open_state",
     "open_surrogate",
     "run",
+    "solve",
 ]
 
 PathLike = str | os.PathLike[str]
@@ -43,7 +52,7 @@ def load_case(
 
 
 def run(
-    case: Case | PathLike,
+    case: Case | Mapping[str, Any] | PathLike,
     out: PathLike | None = None,
     *,
     ranks: int | None = None,
@@ -55,9 +64,21 @@ def run(
 
     Under mpiexec or srun every rank makes this call. Raises InputError, SolverError or Stopped.
     """
-    loaded = case if isinstance(case, Case) else load_case(case)
+    loaded = case_from(case)
     folder = Path("runs", loaded.name) if out is None else Path(out)
     return pipeline.run(loaded, folder, ranks=ranks, plots=plots, resume=resume, force=force)
+
+
+def solve(
+    case: Case | Mapping[str, Any] | PathLike, *, start: State | Run | Simulation | None = None
+) -> Result:
+    """Solve a case in memory, perhaps from where another solve or a simulation ended."""
+    return solve_in_memory(case_from(case), None if start is None else state_of(start))
+
+
+def open_state(path: PathLike) -> State:
+    """What `State.save` or `Simulation.save` wrote."""
+    return read_state(Path(path).expanduser())
 
 
 def open_run(path: PathLike) -> Run:

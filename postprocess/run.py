@@ -3,6 +3,7 @@
 import json
 import xml.etree.ElementTree as ET
 from collections.abc import Callable, Iterator, Mapping
+from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,12 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from joulefem.base.checkpoint import stored_checkpoint
 from joulefem.base.errors import DamagedError, InputError, suggest
+from joulefem.base.state import State
 from joulefem.base.store import FolderStore, Store
 from joulefem.base.tables import parse_table
+from joulefem.models import Registered, find_model
 
 if TYPE_CHECKING:
+    import pandas
     import pyvista
+    import xarray
 
 FORMAT_VERSION = 1
 
@@ -28,7 +34,25 @@ class Run:
         self.summary = summary or _read_summary(self.store)
 
     def __repr__(self) -> str:
-        return f"<Run of {self.model} in {self.folder}: {self.status}>"
+        place = self.folder or "memory"
+        return f"<{type(self).__name__} of {self.model} in {place}: {self.status}>"
+
+    def __str__(self) -> str:
+        from joulefem.postprocess.showing import as_text
+
+        return as_text(self, self._registered.title, self._registered.analysis)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self) if len(printer.stack) == 1 else repr(self))
+
+    def _repr_html_(self) -> str:
+        from joulefem.postprocess.showing import as_html
+
+        return as_html(self, self._registered.title, self._registered.analysis)
+
+    @property
+    def _registered(self) -> Registered:
+        return find_model(self.model, self.store.root / "summary.json")
 
     @property
     def folder(self) -> Path:
@@ -86,6 +110,38 @@ class Run:
             pieces = [pyvista.merge(pieces, merge_points=continuous)]
         grid: pyvista.UnstructuredGrid = pieces[0]
         return grid
+
+    def to_pandas(self, table: str | None = None) -> "pandas.DataFrame":
+        """One of the `tables`; by default the main one, such as the time series."""
+        import pandas
+
+        curves = (name for name, *_ in self._registered.analysis.CURVES if name in self.tables)
+        return pandas.DataFrame(self.tables[table or next(curves, "any table")])
+
+    def to_xarray(self, field: str | None = None) -> "xarray.Dataset":
+        """All snapshots of one of the `fields`, over time and space; by default the main one."""
+        from joulefem.postprocess.arrays import SPACE, labelled
+
+        axes = self._registered.analysis.FIELDS
+        name = field or next((name for name in axes if name in self.fields), "any field")
+        name += "_history" * (f"{name}_history" in self.fields)
+        snapshots = {time: self.field(name, time) for time in self.field_times(name)}
+        return labelled(snapshots, next((a for p, a in axes.items() if fnmatch(name, p)), SPACE))
+
+    def plot(self, name: str | None = None, ax: Any = None) -> Any:
+        """A figure of the report, or a column: Matplotlib axes, or a PyVista plotter."""
+        from joulefem.postprocess.mesh_view import mesh_figures
+        from joulefem.postprocess.showing import plot
+
+        figures = self._registered.figures(self) if self.status == "done" else []
+        return plot(self, [*figures, *mesh_figures(self)], name, ax)
+
+    @property
+    def state(self) -> State:
+        """Where it ended, to start a solve or a simulation from."""
+        if checkpoint := stored_checkpoint(self.store, "checkpoint"):
+            return State(self.model, checkpoint)
+        raise InputError(f"{self!r} kept no state, so nothing can start from it")
 
     def _snapshots(self, name: str) -> dict[float, list[str]]:
         return _OnDemand(self.store, "fields/*.pvd", partial(_read_snapshots, self.store))[name]

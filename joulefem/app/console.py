@@ -1,22 +1,33 @@
 """Progress and warnings on stderr, and the run's log."""
 
+import contextlib
 import logging
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+
+from joulefem.app import bars
+from joulefem.base.errors import JoulefemWarning
+from joulefem.base.store import Store
 
 log = logging.getLogger("joulefem")
 log.setLevel(logging.INFO)
 log.propagate = False
 _LINE_EVERY_S = 10.0
 _mode = "warnings"
+# A Python warning points at the user's own line.
+_OWN_FILES = (f"{Path(__file__).parents[1]}/", logging.__file__[:-3], contextlib.__file__[:-3])
+_FORMAT = logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S")
 
 
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if _mode != "quiet":
+        if _mode == "warnings":
+            warnings.warn(record.getMessage(), JoulefemWarning, skip_file_prefixes=_OWN_FILES)
+        elif _mode != "quiet":
             print(f"warning: {record.getMessage()}", file=sys.stderr)
 
 
@@ -25,11 +36,23 @@ class _LogFile(logging.FileHandler):
         """A full disk is reported once, by whatever result fails to be written."""
 
 
+class _StoredLog(logging.Handler):
+    def __init__(self, store: Store, name: str) -> None:
+        super().__init__()
+        self._store, self._file = store, name
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._store.append(self._file, f"{self.format(record)}\n".encode(errors="replace"))
+
+
 log.addHandler(_Warnings(logging.WARNING))
 
 
 def speak(mode: str) -> None:
-    """What goes to stderr: "bar", "lines", "warnings" (the default, for scripts) or "quiet"."""
+    """On the command line, "bar", "lines" or "quiet".
+
+    The default, "warnings", is a library's: Python warnings, and a bar where someone is watching.
+    """
     global _mode
     _mode = mode
 
@@ -43,10 +66,18 @@ def say(text: str) -> None:
         print(text, file=sys.stderr)
 
 
+def logging_to(path: Path) -> AbstractContextManager[None]:
+    return _logging_by(_LogFile(path, encoding="utf-8", errors="replace", delay=True))
+
+
+def logging_into(store: Store, name: str) -> AbstractContextManager[None]:
+    store.claim(name)
+    return _logging_by(_StoredLog(store, name))
+
+
 @contextmanager
-def logging_to(path: Path) -> Iterator[None]:
-    handler = _LogFile(path, encoding="utf-8", errors="replace", delay=True)
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+def _logging_by(handler: logging.Handler) -> Iterator[None]:
+    handler.setFormatter(_FORMAT)
     log.addHandler(handler)
     try:
         yield
@@ -58,23 +89,13 @@ def logging_to(path: Path) -> Iterator[None]:
 
 @contextmanager
 def progress() -> Iterator[Callable[[float, str], None]]:
-    """A function of the fraction done and a text: a bar on a terminal, sparse lines elsewhere."""
+    """A function of the fraction done and a text, which go to the log and to any bar."""
     lines = _Lines()
-    if _mode != "bar":
-        yield lines.show
-        return
-    from rich import progress as bars
-    from rich.console import Console
-
-    label = bars.TextColumn("{task.description}", markup=False)
-    columns = (bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn(), label)
-    terminal = Console(stderr=True, force_terminal=True)
-    with bars.Progress(*columns, console=terminal, transient=True, refresh_per_second=4) as bar:
-        task = bar.add_task("starting", total=1.0)
+    with bars.outermost(_mode) as bar:
 
         def show(fraction: float, text: str) -> None:
             lines.show(fraction, text)
-            bar.update(task, completed=fraction, description=text)
+            bar(fraction, text)
 
         yield show
 

@@ -32,6 +32,17 @@ def explain(error: BaseException) -> JoulefemError:
     )
 
 
+@contextmanager
+def explained() -> Iterator[None]:
+    """Around a call from Python. A warning that the user has made an error stays what it is."""
+    try:
+        yield
+    except (JoulefemError, Warning):
+        raise
+    except Exception as error:
+        raise explain(error) from error
+
+
 def restored(exit_code: int, message: str) -> JoulefemError:
     """A failure that another process has told of."""
     return {kind.exit_code: kind for kind in (InputError, SolverError, Stopped)}[exit_code](message)

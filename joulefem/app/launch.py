@@ -52,6 +52,8 @@ def solve_on_ranks(root: Path, ranks: int, resume: bool, lock: int) -> None:
         with on_stop_signal(stop):
             code = process.wait()
     run = Run(root)
+    for warning in run.warnings if console.mode() == "warnings" else ():
+        console.log.warning(warning)  # as a Python warning, in the user's own process
     failure: JoulefemError | None = recorded_failure(run)
     told = _TOLD.search((root / "run.log").read_bytes()[logged:].decode(errors="replace"))
     if not failure and (told or run.status != "done"):
@@ -75,7 +77,7 @@ def _be_a_rank(root: Path, resume: bool, mode: str) -> None:
     from joulefem.app.execution import execute
 
     startup.tune_process()
-    console.speak(mode if launched_rank() == 0 else "quiet")
+    console.speak(mode if launched_rank() == 0 and mode != "warnings" else "quiet")
     comm = None
     try:
         case, comm = read_case(root / "case.toml"), world()

@@ -9,9 +9,9 @@ from joulefem.app.case import Case
 from joulefem.app.claim import Start
 from joulefem.app.drawing import write_report
 from joulefem.app.execution import execute
-from joulefem.app.failures import explain
+from joulefem.app.failures import explained
 from joulefem.app.ranks import launched_rank, launched_size, on_root, world
-from joulefem.base.errors import InputError, JoulefemError
+from joulefem.base.errors import InputError
 from joulefem.base.folder import RunFolder
 from joulefem.postprocess.run import Run
 
@@ -30,15 +30,12 @@ def run(
         raise InputError(
             f"--ranks {ranks} does not fit: give at least 1, and leave it out under mpiexec or srun"
         )
-    try:
+    with explained():
         if ranks and ranks > launched_size():
+            case.refuse_laws("ranks", "start the script itself with mpiexec")
             _run_on_new_ranks(case, root, ranks, plots, resume, force)
         else:
             _run_here(case, root, plots, resume, force, mesh_only)
-    except JoulefemError:
-        raise
-    except Exception as error:
-        raise explain(error) from error
     return Run(root)
 
 

@@ -44,9 +44,7 @@ def child_environment() -> dict[str, str]:
 
 def world() -> "MPI.Intracomm":
     """All the ranks, once it is certain that they can reach one another."""
-    # PETSc would otherwise turn SIGTERM into MPI_Abort when it is imported.
-    if "-no_signal_handler" not in (options := os.environ.get("PETSC_OPTIONS", "")):
-        os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
+    _keep_signals()
     foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and launched_size() > 1 and _has_own_mpich()
     if not foreign:
         from mpi4py import MPI
@@ -57,6 +55,20 @@ def world() -> "MPI.Intracomm":
         f"the launcher started {launched_size()} separate one-rank copies; "
         "use `srun --mpi=pmi2`, the mpiexec of joulefem's environment, or --ranks"
     )
+
+
+def alone() -> "MPI.Intracomm":
+    """This rank, whatever others there are."""
+    _keep_signals()
+    from mpi4py import MPI
+
+    return MPI.COMM_SELF
+
+
+def _keep_signals() -> None:
+    # PETSc would otherwise turn SIGTERM into MPI_Abort when it is imported.
+    if "-no_signal_handler" not in (options := os.environ.get("PETSC_OPTIONS", "")):
+        os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
 
 
 def _has_own_mpich() -> bool:

@@ -45,9 +45,12 @@ def new_summary(case: Case, ranks: int) -> dict[str, Any]:
     }
 
 
+def format_summary(summary: dict[str, Any]) -> str:
+    return json.dumps(summary, indent=2, ensure_ascii=False, default=_as_json) + "\n"
+
+
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    text = json.dumps(summary, indent=2, ensure_ascii=False, default=_as_json)
-    write_text(folder / "summary.json", text + "\n")
+    write_text(folder / "summary.json", format_summary(summary))
 
 
 def record_failure(folder: Path, error: JoulefemError, **known: Any) -> None:

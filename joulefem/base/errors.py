@@ -30,6 +30,10 @@ class Stopped(JoulefemError):
     exit_code = 75
 
 
+class JoulefemWarning(UserWarning):
+    """A result may not be what was meant. It is among the run's `warnings` too."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: its nearest match, or else all the choices."""
     choices = {choice.lower(): choice for choice in known}

@@ -54,6 +54,9 @@ class Store(ABC):
     def claim(self, name: str) -> None:
         """Record a file as the run's before writing it, or with a final slash a folder."""
 
+    @abstractmethod
+    def claimed(self) -> list[str]: ...
+
     def has(self, name: str) -> bool:
         try:
             self.open(name).close()
@@ -116,6 +119,9 @@ class FolderStore(Store):
     def claim(self, name: str) -> None:
         RunFolder(self.root).own(name)
 
+    def claimed(self) -> list[str]:
+        return RunFolder(self.root).written()
+
     @contextmanager
     def as_file(self, name: str) -> Iterator[Path]:
         yield self.root / name
@@ -126,8 +132,7 @@ class MemoryStore(Store):
 
     def __init__(self) -> None:
         self.files: dict[str, bytearray] = {}
-        self.claimed: dict[str, None] = {}
-        """In order."""
+        self._claimed: dict[str, None] = {}
 
     def names(self, pattern: str) -> list[str]:
         depth = len(PurePosixPath(pattern).parts)
@@ -158,4 +163,13 @@ class MemoryStore(Store):
         pass
 
     def claim(self, name: str) -> None:
-        self.claimed[name] = None
+        self._claimed[name] = None
+
+    def claimed(self) -> list[str]:
+        return list(self._claimed)
+
+    def copy_to(self, other: Store) -> None:
+        for name in self._claimed:
+            other.claim(name)
+        for name, content in self.files.items():
+            other.write(name, bytes(content))

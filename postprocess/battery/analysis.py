@@ -95,6 +95,12 @@ HEADLINE = (
 )
 STAND_INS = {"discharge_capacity_As": "charge_capacity_As", "discharge_energy_J": "charge_energy_J"}
 CURVES = (("timeseries", "time_s", "voltage_V"),)
+FIELDS = {
+    "electrolyte_history": ("x_m", "time_s"),
+    "electrolyte": ("x_m",),
+    "section": ("x_m", "y_m"),
+    "particles_*": ("x_m", "r_m"),
+}
 RESIDUALS = measurement.RESIDUALS
 NOTES = (
     "The model has no side reactions and does not age: its coulombic efficiency differs from 1 "

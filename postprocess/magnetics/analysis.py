@@ -52,6 +52,7 @@ HEADLINE = (
     "torque_mean_N_m",
     "frequency_Hz",
 )
+FIELDS = {"air_gap": ("x_m", "y_m", "z_m")}
 CURVES = (("waveform", "time_s", "emf_V"), ("waveform", "time_s", "current_A"))
 
 

@@ -47,6 +47,7 @@ HEADLINE = (
     "cell_temperature_K",
     "measured_current_rmse_A_m2",
 )
+FIELDS = {"junction": ("x_m", "y_m")}
 CURVES = (("iv", "voltage_V", "current_density_A_m2"),)
 NOTES = (
     "Currents, powers and heats are per unit area of the cell, fingers included. Heats are those "

@@ -59,6 +59,7 @@ HEADLINE = (
     "vorticity_index_at_peak_torque",
     "vortex_separation_azimuth_deg",
 )
+FIELDS = {"flow": ("x_m", "y_m")}
 CURVES = (
     ("last_revolution", "azimuth_deg", "blade1_torque_N_m"),
     ("last_revolution", "azimuth_deg", "lev_1_s"),
