@@ -91,7 +91,7 @@ class SingleGmres:
             radius = math.hypot(pivot, length) or 1.0
             remainder = np.append(-length * remainder, pivot) / radius
             error *= length / radius
-        ksp.its, ksp.norm = count, error
+        ksp.its, ksp.norm = count, math.inf if math.isnan(error) else error
         ksp.reason = ksp.ConvergedReason.CONVERGED_ATOL if error <= goal else _RAN_OUT
         if not math.isfinite(error):
             solution.set(math.inf)

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from ufl import derivative
 
 from joulefem.base.errors import SolverError
+from joulefem.fem.callbacks import unwrapped_errors
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.linear import Tangent, assemble_into
 
@@ -59,7 +60,8 @@ class Newton:
         for bc in self._bcs:
             bc.set(self._unknown.x.array)
         self._unknown.x.petsc_vec.copy(self._iterate)
-        self.snes.solve(None, self._iterate)
+        with unwrapped_errors():
+            self.snes.solve(None, self._iterate)
         return bool(self.snes.getConvergedReason() > 0)
 
     def close(self) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.base.triangles import Floats, Ints
+from joulefem.fem.callbacks import unwrapped_errors
 from joulefem.fem.krylov import shell_solver
 from joulefem.fem.moving.native import FLOW
 from joulefem.fem.moving.rank_mesh import RankMesh
@@ -117,7 +118,8 @@ class CoupledSolver:
         self._narrow()
         self._right.array_w[:] = self.image
         self._ksp.atol = tolerance * root
-        self._ksp.solve(self._right, self._unknowns)
+        with unwrapped_errors():
+            self._ksp.solve(self._right, self._unknowns)
         self.iterations += self._ksp.its
         self.converged = self._ksp.reason > 0
         self.operand[:] = self._unknowns.array_r
