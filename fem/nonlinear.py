@@ -10,16 +10,16 @@ from petsc4py import PETSc
 from ufl import derivative
 
 from joulefem.base.errors import SolverError
+from joulefem.base.roots import find_root
 from joulefem.fem.callbacks import unwrapped_errors
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.linear import Tangent, assemble_into
+from joulefem.fem.newton import Criteria
 
 TOLERANCE = 1e-6
 """Of the residual's norm, relative to the first."""
 _STEP_TOLERANCE = 0.05
 _MOST_ITERATIONS = 100
-_REUSE_RATE = 0.1
-"""Old factors serve while each update is at most this share of the last."""
 _REASONS: Any = PETSc.SNES.ConvergedReason
 
 
@@ -98,23 +98,15 @@ class Newton:
 class ChordMethod(Newton):
     """For nearly linear problems. It keeps its factors, also from solve to solve, while they serve.
 
-    It stops at an update of `tolerance` at every node, or of `round_off` if new factors do not
-    shrink that, and moves no node by more than `largest` at once.
+    It moves no node by more than `largest` at once.
     """
 
     def __init__(
-        self,
-        prefix: str,
-        unknown: Any,
-        residual: Any,
-        *,
-        tolerance: float,
-        round_off: float,
-        largest: float,
+        self, prefix: str, unknown: Any, residual: Any, criteria: Criteria, largest: float
     ) -> None:
         forms = compile_form([residual, derivative(residual, unknown)])
         super().__init__(prefix, unknown, forms[0], Tangent(None, forms[1]))
-        self._tolerance, self._round_off, self._largest = tolerance, round_off, largest
+        self._criteria, self._largest = criteria, largest
         self.is_stale = True
         """Set it when the Jacobian has changed much."""
         self._sizes = [math.inf]
@@ -126,10 +118,9 @@ class ChordMethod(Newton):
             self._sizes = [math.inf]
             return int(_REASONS.ITERATING)
         last, size = self._sizes[-2:]
-        has_stalled = self.is_stale and last / 2 < size < self._round_off
-        self.is_stale = size > _REUSE_RATE * last
-        if size < self._tolerance or has_stalled:
-            self.is_stale = False
+        is_done = self._criteria.are_met(size, last, has_new_factors=self.is_stale)
+        self.is_stale = not is_done and not self._criteria.factors_serve(size, last)
+        if is_done:
             return int(_REASONS.CONVERGED_SNORM_RELATIVE)
         return int(_REASONS.ITERATING)
 
@@ -176,19 +167,10 @@ class _Descent(Newton):
         if not self._tangent.varies:
             return 1.0
         descent = self._function.dot(step)
-        low, high, at_low, length = 0.0, 1.0, descent, 1.0
-        if (at_high := rate_of_descent(high)) >= -0.1 * descent:
-            return length
-        for _ in range(20):
-            # The secant, kept off the bracket's ends, where it would creep.
-            length = low + (high - low) * min(max(at_low / (at_low - at_high), 0.2), 0.8)
-            if abs(rate := rate_of_descent(length)) <= 0.1 * descent:
-                break
-            if rate > 0:
-                low, at_low = length, rate
-            else:
-                high, at_high = length, rate
-        return length
+        if (at_end := rate_of_descent(1.0)) >= -0.1 * descent:
+            return 1.0
+        ends = (0.0, descent), (1.0, at_end)
+        return find_root(rate_of_descent, *ends, within=0.1 * descent, resolution=1e-6) or 1.0
 
 
 def minimise_energy(

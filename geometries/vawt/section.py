@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from joulefem.base.spline import Spline
+from joulefem.base.curves import Piecewise
 from joulefem.base.triangles import Floats
 from joulefem.geometries.vawt.coordinates import read_coordinates
 from joulefem.geometries.vawt.strays import stray_point
@@ -143,7 +143,7 @@ def _rounded(outline: tuple[tuple[float, float], ...], radius: float) -> Floats:
         raise SectionError("is too large for this section; give a smaller radius")
     points = np.array(outline)
     along = np.r_[0, np.cumsum(_lengths(points))]
-    curve = Spline(along, points)
+    curve = Piecewise.spline(along, points)
     nose = along[np.argmin(np.linalg.norm(points, axis=1))]
 
     def centre(s: Floats | float) -> Floats:

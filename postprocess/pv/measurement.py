@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from joulefem.base.curves import Piecewise
 from joulefem.base.solution import Solution
-from joulefem.base.spline import Spline
 from joulefem.base.tables import Array
 from joulefem.postprocess.run import Run
 
@@ -50,7 +50,7 @@ def _current_at(run: Run, voltages: Array) -> Array:
     current = curve["current_density_A_m2"][rows]
     if "voc_V" not in run.results:
         # A dark current spans decades, and its ratio to the voltage has a smooth logarithm.
-        spline = Spline(solved, np.log(np.abs(current / solved)))
+        spline = Piecewise.spline(solved, np.log(np.abs(current / solved)))
         return np.asarray(-voltages * np.exp(spline(voltages)))
-    spline, within = Spline(solved, current), np.minimum(voltages, solved[-1])
+    spline, within = Piecewise.spline(solved, current), np.minimum(voltages, solved[-1])
     return np.asarray(spline(within) + spline.slope(solved[-1]) * (voltages - within))

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from joulefem.base import constants
+from joulefem.base.curves import Piecewise
 from joulefem.fem.codegen.inline import structure_of
 from joulefem.fem.codegen.kernels import generator_version
 from joulefem.fem.native.library import Library, Structure, native
 from joulefem.solvers.battery import terms
-from joulefem.solvers.battery.parameters.tables import Piecewise
 
 TASKS = ("solve", "current_by_load", "greatest", "total")
 """What the kernel of a section asks of its helper."""
@@ -54,5 +54,5 @@ def curve(of: Library, table: Piecewise, span: float) -> Structure:
         buckets_per_unit=_BUCKETS / span,
         first_piece=np.searchsorted(table.knots[1:], edges, side="right"),
         knots=table.knots,
-        coefficients=table.coefficients,
+        coefficients=table.quartics,
     )

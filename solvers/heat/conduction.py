@@ -16,14 +16,14 @@ from joulefem.base.tables import Array
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.linear import assemble_into
 from joulefem.fem.mesh import Domain
+from joulefem.fem.newton import Criteria
 from joulefem.fem.nonlinear import ChordMethod
 from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.solvers.heat.equations import convected, heat_residual, radiated
 from joulefem.solvers.heat.parameters import Cooling, Solid
 from joulefem.solvers.heat.properties import properties
 
-_TOLERANCE = 1e-7  # K
-_ROUND_OFF = 1e-4  # K; an update this small that new factors do not shrink is noise
+_CRITERIA = Criteria(tolerance=1e-7, round_off=1e-4)  # K
 _LARGEST_UPDATE = 200.0  # K; radiation makes Newton's first steps overshoot
 
 
@@ -71,14 +71,7 @@ class Conduction:
             ds = domain.ds(face, degree=2 * degree)
             residual += sum(fluxes) * v * ds
             self._outflows[face] = [flux * ds for flux in fluxes]
-        self._newton = ChordMethod(
-            "heat_",
-            T,
-            residual,
-            tolerance=_TOLERANCE,
-            round_off=_ROUND_OFF,
-            largest=_LARGEST_UPDATE,
-        )
+        self._newton = ChordMethod("heat_", T, residual, _CRITERIA, _LARGEST_UPDATE)
 
         self._weight = fem.Function(self.source.function_space)
         self._weighted = compile_form(self._weight * v * dx)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from joulefem.base.errors import SolverError
+from joulefem.base.roots import find_root
 from joulefem.base.tables import Array
 from joulefem.solvers.pv.flows import Flows, flows_of
 from joulefem.solvers.pv.junction import Drive, Junction, State
@@ -16,8 +17,8 @@ from joulefem.solvers.pv.physics.materials import Lattice
 HOTTEST = 700.0  # K; no laminate survives it, and the temperature laws end near here
 _AGREEMENT = 1e-5  # K, between the junction's temperature and the laminate's
 _LARGEST_WARMING = 50.0  # K in one pass
-_MAX_PASSES = 60
-_PASSES_WITH_OPTICS = 15
+_SEARCHES, _SEARCHES_WITH_OPTICS, _PASSES = 4, 1, 15
+_NEAR = 0.05  # K
 
 
 @dataclass(frozen=True)
@@ -121,29 +122,35 @@ class Cell:
     def _settle(
         self, level: float, state: State, lit_at: Lattice, voltage: Callable[[Lattice], float]
     ) -> Point:
-        """Pass between junction and laminate until their temperatures agree (secant method)."""
-        last: tuple[float, float] | None = None
-        for count in range(_MAX_PASSES):
+        """Pass between junction and laminate until their temperatures agree."""
+        point = Point(level, state, flows_of(self.junction, state), self.resistors, lit_at)
+        if (heated_to := self._heated_to) is None:
+            return point
+        gap, relights = heated_to(point) - point.lattice.temperature, True
+
+        def gap_at(temperature: float) -> float:
+            nonlocal point, gap
+            lattice = self._lattice(temperature, point)
+            light = self.generation(lattice) if relights else point.state.drive.generation
+            state = self.junction.move(point.state, Drive(voltage(lattice), lattice, light))
+            lit_at = lattice if relights else point.lit_at
             point = Point(level, state, flows_of(self.junction, state), self.resistors, lit_at)
-            if self._heated_to is None:
-                return point
-            temperature = point.lattice.temperature
-            gap = self._heated_to(point) - temperature
-            if abs(gap) < _AGREEMENT:
-                return point
-            slope = (last[1] - gap) / (temperature - last[0]) if last else 1.0
-            step = gap / slope if 0.1 < slope < 100 else gap
-            last = temperature, gap
-            lattice = self._lattice(temperature + min(step, _LARGEST_WARMING), point)
+            gap = heated_to(point) - temperature
+            return gap
+
+        for search in range(_SEARCHES):
             # A table that ends abruptly makes the generation jump with the gap, so that no
-            # temperature need agree exactly. By now it moves by thousandths of a kelvin.
-            generation = state.drive.generation
-            if count < _PASSES_WITH_OPTICS or abs(step) >= 0.05:
-                lit_at, generation = lattice, self.generation(lattice)
-            state = self.junction.move(state, Drive(voltage(lattice), lattice, generation))
+            # temperature need agree exactly. Near that jump the light is held.
+            relights = search < _SEARCHES_WITH_OPTICS or abs(gap) >= _NEAR
+            known = point.lattice.temperature, gap
+            if find_root(
+                gap_at, known, slope=-1, within=_AGREEMENT, stride=_LARGEST_WARMING, trials=_PASSES
+            ):
+                return point
         raise SolverError(
             f"the junction and the laminate agree on no temperature at {point.voltage:.4f} V "
-            f"(last {temperature:.2f} K, {gap:+.2g} K apart); cool the panel more strongly"
+            f"(last {point.lattice.temperature:.2f} K, {gap:+.2g} K apart); "
+            "cool the panel more strongly"
         )
 
     def _lattice(self, temperature: float, point: Point) -> Lattice:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joulefem.base.curves import Piecewise, spline_errors
 from joulefem.base.errors import SolverError
-from joulefem.base.spline import Spline
+from joulefem.base.roots import find_root, root_between
 from joulefem.base.tables import Array
 from joulefem.solvers.pv.cell import Cell, Point
-from joulefem.solvers.pv.spline import crossing, highest, interpolation_errors
 
 ROWS = 401
 _STEP = 4.0  # thermal voltages between the first points
@@ -18,6 +18,7 @@ _KNEE = 0.01  # share of the photocurrent above which a loss is interpolated by 
 _NOTICEABLE_WARMING = 0.05  # K from one point to the next
 _MISS = 1e-6  # relative, of the current or voltage that defines a landmark
 _MAX_POINTS, _MAX_SECANTS = 600, 20
+_SAMPLES = 129  # at which a search first looks along the splines
 
 
 class Curve:
@@ -77,7 +78,7 @@ class Curve:
                 excess += 1 + np.diff(levels) / np.ptp(levels)
             elif excess.max() <= 1:
                 weight = np.minimum(_KNEE * np.cosh(losses[1:]), 1) if self._zero.current else 1
-                excess = interpolation_errors(levels, losses) * weight / tolerance
+                excess = spline_errors(levels, losses) * weight / tolerance
                 excess[np.diff(levels) < 1e-3 * np.ptp(levels)] = 0  # a kink, or noise
             if excess.max() <= 1:
                 break
@@ -86,23 +87,37 @@ class Curve:
         self._fit()
 
     def pin(self, estimate: Callable[[Array], Array], miss: Callable[[Point], float]) -> Point:
-        """The point whose `miss` is zero, by the secant method from the root of its `estimate`."""
-        lowest, top = self.points[0].level, self.points[-1].level
-        level = crossing(estimate, lowest, top)
-        around = level + np.array([-1e-6, 1e-6]) * (top - lowest)
-        slope = float(np.diff(estimate(around))[0] / np.ptp(around))
-        point = self.solve(level)
-        for _ in range(_MAX_SECANTS):
-            if abs(miss(point)) < _MISS:
-                self._include(point.level)
-                return point
-            last, point = point, self.solve(point.level - miss(point) / slope)
-            if miss(point) != miss(last):
-                slope = (miss(point) - miss(last)) / (point.level - last.level)
-        raise SolverError(
-            f"the end of the J-V curve, near {point.voltage:.4g} V, is lost in round-off; "
-            "check [circuit] and the light for extreme values"
+        """The point whose `miss` is zero, sought from where its `estimate` first rises to zero."""
+        levels = np.linspace(self.points[0].level, self.points[-1].level, _SAMPLES)
+        first = int(np.append(estimate(levels[:-1]) >= 0, True).argmax())
+        guess = _rising_root(estimate, levels[max(first - 1, 0)], levels[first])
+        around = guess + np.array([-1e-6, 1e-6]) * np.ptp(levels)
+        level = find_root(
+            lambda level: miss(self.solve(level)),
+            (guess, miss(near := self.solve(guess))),
+            slope=float(np.diff(estimate(around))[0] / np.ptp(around)),
+            within=_MISS,
+            trials=_MAX_SECANTS,
         )
+        if level is None:
+            raise SolverError(
+                f"the end of the J-V curve, near {near.voltage:.4g} V, is lost in round-off; "
+                "check [circuit] and the light for extreme values"
+            )
+        self._include(level)
+        return self._cell.at(level)
+
+    def most_power(self, low: float, high: float) -> float:
+        """The level between these at which the splines give it."""
+
+        def falling(levels: Array) -> Array:
+            dJ = -self._scale * np.cosh(self._loss(levels)) * self._loss.slope(levels)
+            dV = self._junction_voltage.slope(levels) - dJ * self._cell.resistors.series
+            return np.asarray(-dJ * self.voltage(levels) - dV * self.current(levels))
+
+        levels = np.linspace(low, high, _SAMPLES)
+        best = int(np.argmax(self.current(levels) * self.voltage(levels)))
+        return _rising_root(falling, levels[max(best - 1, 0)], levels[min(best + 1, _SAMPLES - 1)])
 
     def flank(self, level: float) -> None:
         """Solve just either side of a level, which gives the spline its true slope there."""
@@ -132,9 +147,18 @@ class Curve:
 
     def _fit(self) -> None:
         levels, losses = self._nodes()
-        self._loss = Spline(levels, losses)
-        self._junction_voltage = Spline(levels, [point.junction_voltage for point in self.points])
-        self.temperature = Spline(levels, [point.lattice.temperature for point in self.points])
+        self._loss, self._junction_voltage, self.temperature = (
+            Piecewise.spline(levels, values)
+            for values in (
+                losses,
+                [point.junction_voltage for point in self.points],
+                [point.lattice.temperature for point in self.points],
+            )
+        )
+
+
+def _rising_root(function: Callable[[Array], Array], low: float, high: float) -> float:
+    return root_between(lambda level: float(function(np.array(level))), float(low), float(high))
 
 
 @dataclass(frozen=True)
@@ -173,12 +197,8 @@ def trace_lit(cell: Cell, tolerance: float, report: Callable[[Point], None]) -> 
         lambda levels: curve.voltage(levels) / voc, lambda point: point.voltage / voc
     )
     bounds = shorted.level, opened.level
-
-    def most_power() -> float:
-        return highest(lambda levels: curve.current(levels) * curve.voltage(levels), *bounds)
-
-    curve.flank(most_power())
-    best = curve.solve(most_power())
+    curve.flank(curve.most_power(*bounds))
+    best = curve.solve(curve.most_power(*bounds))
     levels = np.linspace(*bounds, ROWS)
     voltages, currents = curve.voltage(levels), curve.current(levels)
     voltages[0] = currents[-1] = 0  # by definition, where round-off would leave a sign

@@ -1,4 +1,4 @@
-"""Newton's method and continuation: the junction's state at any bias, temperature and light."""
+"""The junction's state at any bias, temperature and light."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
+from joulefem.fem.continuation import continued
+from joulefem.fem.newton import Criteria, logarithmic, newton
 from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI, Factors, System
 from joulefem.solvers.pv.physics.materials import Lattice
 
-_TOLERANCE = 1e-8  # on the update, in thermal voltages
-_ROUND_OFF = 1e-5  # an update this small that shrinks no further is noise
-_MAX_ITERATIONS = 40
-_MAX_HALVINGS = 12
-_REUSE_BELOW = 0.3  # old factors serve once the update is this small ...
-_REUSE_RATE = 0.15  # ... for as long as each update is at most this share of the last
-_DARKEST = 1e-30  # share of the light from which a ramp starts
+CRITERIA = Criteria(tolerance=1e-8, round_off=1e-5, reuse_below=0.3, whole_below=1e-4)
+"""In thermal voltages."""
+_FROM_NEUTRALITY = replace(CRITERIA, iterations=200)
+_MOST_ATTEMPTS, _SHORTEST_STRIDE = 400, 2**-12
+_DAWN = 50  # out of the dark, the light grows as this power of the way gone
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,31 @@ class State:
     tangent: Array
 
 
+@dataclass
+class Driven:
+    """The equations under one drive, with the system's sources as they stand."""
+
+    system: System
+    factors: Factors
+    drive: Drive
+    fixed: NDArray[np.bool_]
+
+    def evaluate(self, values: Array) -> None:
+        self.system.assemble(values, self.drive.bias, self.drive.lattice)
+
+    def factor(self) -> bool:
+        return self.factors.update(self.fixed)
+
+    def update(self) -> Array:
+        update = self.factors.solve(-self.system.residual)
+        update[self.fixed] = 0
+        return update
+
+    def damped(self, update: Array) -> Array:
+        """Densities are exponential in the unknowns."""
+        return logarithmic(update)
+
+
 class Junction:
     """Solves one mesh of one stack."""
 
@@ -68,26 +93,30 @@ class Junction:
         doping = system.sources[:, PSI] / system.volumes
         values[:, PSI] = np.arcsinh(doping / (2 * lattice.intrinsic_density))
         fixed = self.fixed | [False, True, True]
-        if not self.newton(values, drive, fixed, 5 * _MAX_ITERATIONS):
+        if not self._solve(values, drive, fixed, _FROM_NEUTRALITY):
             raise SolverError(
                 f"Newton's method found no equilibrium at {lattice.temperature:.1f} K; "
                 'check the layers, or try [numerics] resolution = "fine"'
             )
         return State(drive, values, tangent=np.zeros_like(values))  # the light comes first
 
-    def move(self, start: State, drive: Drive, halvings: int = _MAX_HALVINGS) -> State:
+    def move(self, start: State, drive: Drive) -> State:
         """The state under `drive`, reached from `start` in as many steps as it takes."""
-        values = self._predict(start, drive)
-        if self.newton(values, drive, self.fixed):
-            return self._state(drive, values)
-        if not halvings:
-            raise SolverError(
-                f"Newton's method stalled at a junction voltage of {drive.voltage:.4f} V and "
-                f"{drive.lattice.temperature:.1f} K after {_MAX_HALVINGS} step halvings; "
-                + self._remedy()
-            )
-        halfway = self.move(start, self._between(start.drive, drive), halvings - 1)
-        return self.move(halfway, drive, halvings - 1)
+        tried = drive
+
+        def attempt(last: State, way: float) -> State | None:
+            nonlocal tried
+            tried = drive if way == 1 else self._between(start.drive, drive, way)
+            values = self._predict(last, tried)
+            is_solved = self._solve(values, tried, self.fixed, CRITERIA)
+            return self._state(tried, values) if is_solved else None
+
+        if state := continued(attempt, start, _MOST_ATTEMPTS, _SHORTEST_STRIDE):
+            return state
+        raise SolverError(
+            f"Newton's method stalled at a junction voltage of {tried.voltage:.4f} V and "
+            f"{tried.lattice.temperature:.1f} K, however short its steps; {self._remedy()}"
+        )
 
     def evaluate(self, state: State) -> System:
         """The system, assembled at a state."""
@@ -95,13 +124,12 @@ class Junction:
         self.system.assemble(state.values, state.drive.bias, state.drive.lattice)
         return self.system
 
-    def newton(
-        self, values: Array, drive: Drive, fixed: NDArray[np.bool_], limit: int = _MAX_ITERATIONS
+    def _solve(
+        self, values: Array, drive: Drive, fixed: NDArray[np.bool_], criteria: Criteria
     ) -> bool:
-        """Improve `values` in place until they solve the system, and say whether they do."""
         self.system.sources[:, ELECTRON:] = drive.generation[:, None]
         self._impose_contacts(values, drive)
-        return iterate(self.system, self.factors, values, drive, fixed, limit)
+        return newton(Driven(self.system, self.factors, drive, fixed), values, criteria)
 
     def _remedy(self) -> str:
         signs = np.sign([layer.doping for layer in self.system.stack.layers if layer.doping])
@@ -131,45 +159,11 @@ class Junction:
         values[:, PSI] += math.log(before.intrinsic_density / after.intrinsic_density)
         return values
 
-    def _between(self, start: Drive, end: Drive) -> Drive:
-        if not start.generation.any() and end.generation.any():
-            return replace(start, generation=end.generation * _DARKEST**0.5)
-        mean_temperature = (start.lattice.temperature + end.lattice.temperature) / 2
+    def _between(self, start: Drive, end: Drive, way: float) -> Drive:
+        before, after = start.lattice.temperature, end.lattice.temperature
+        light = start.generation ** (1 - way) * end.generation**way
         return Drive(
-            (start.voltage + end.voltage) / 2,
-            self.system.stack.material.at(mean_temperature),
-            np.sqrt(start.generation * end.generation),
+            start.voltage + way * (end.voltage - start.voltage),
+            self.system.stack.material.at(before + way * (after - before)),
+            light if start.generation.any() else end.generation * way**_DAWN,
         )
-
-
-def iterate(
-    system: System,
-    factors: Factors,
-    values: Array,
-    drive: Drive,
-    fixed: NDArray[np.bool_],
-    limit: int = _MAX_ITERATIONS,
-) -> bool:
-    """Newton's method on `values`, in place, with the system's sources as they stand."""
-    last = math.inf
-    with np.errstate(all="ignore"):  # a diverging attempt overflows, and is then given up
-        for _ in range(limit):
-            system.assemble(values, drive.bias, drive.lattice)
-            size = math.inf
-            if last < _REUSE_BELOW:
-                update = factors.solve(-system.residual)
-                size = np.abs(update).max()
-            if not size < max(_REUSE_RATE * last, _TOLERANCE) or math.isinf(last):
-                if not factors.update(fixed):
-                    return False
-                update = factors.solve(-system.residual)
-                size = np.abs(update).max()
-            if not math.isfinite(size):
-                return False
-            update[fixed] = 0
-            # Densities are exponential in the unknowns, so a rise by δ calls for ln(1 + δ).
-            values += np.copysign(np.log1p(np.abs(update)), update) if size > 1e-4 else update
-            if size < _TOLERANCE or last / 2 < size < _ROUND_OFF:
-                return True
-            last = size
-    return False

@@ -17,11 +17,12 @@ from joulefem.base.job import scratch_job
 from joulefem.base.tables import Array
 from joulefem.fem.codegen.jit import compile_expression
 from joulefem.fem.mesh import read_mesh
+from joulefem.fem.newton import newton
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.tensor import Block, mesh_blocks
 from joulefem.solvers.pv.assembly import Factors, System
 from joulefem.solvers.pv.discretisation import Grid
-from joulefem.solvers.pv.junction import Drive, iterate
+from joulefem.solvers.pv.junction import CRITERIA, Drive, Driven
 from joulefem.solvers.pv.physics.materials import MATERIALS
 from joulefem.solvers.pv.stack import Layer, Stack
 
@@ -52,7 +53,8 @@ def manufactured_error(cells: int, dimensions: int) -> float:
     inner = np.zeros(grid.size, bool)
     inner[grid.table[1:-1, 1:-1] if dimensions == 2 else grid.table[1:-1]] = True
     values, fixed = exact + 0.3 * inner[:, None], np.repeat(~inner[:, None], 3, axis=1)
-    if not iterate(system, Factors(system), values, Drive(0.0, lattice, np.zeros(0)), fixed):
+    equations = Driven(system, Factors(system), Drive(0.0, lattice, np.zeros(0)), fixed)
+    if not newton(equations, values, CRITERIA):
         raise SolverError("Newton's method did not find the manufactured solution")
     return float(np.abs(values - exact).max())
 

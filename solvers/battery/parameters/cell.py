@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from joulefem.base.constants import FARADAY
+from joulefem.base.curves import Piecewise
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.parameters.formulas import Curve
-from joulefem.solvers.battery.parameters.tables import Piecewise, potential_table, transport_table
+from joulefem.solvers.battery.parameters.tables import potential_table, transport_table
 
 
 @dataclass(frozen=True)

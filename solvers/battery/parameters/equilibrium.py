@@ -1,10 +1,10 @@
 """A cell at rest: how its lithium divides, and the stoichiometries at which it meets a voltage."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from joulefem.base.roots import root_between
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.parameters.cell import Cell, Layer, Material
 
@@ -86,7 +86,7 @@ class RestingCell:
         return self.positive.potential(self._inventory - held) - self.negative.potential(held)
 
     def _end(self, cutoff: float) -> End:
-        held = _root(self._voltage, cutoff, self._least, self._most)
+        held = root_between(lambda held: self._voltage(held) - cutoff, self._least, self._most)
         voltage, obstacle = self._voltage(held), ""
         if voltage < cutoff - 1e-4:
             is_negative = self._most == self.negative.most
@@ -137,7 +137,7 @@ def resting_at(cell: Cell, voltage: float, temperature: float) -> tuple[float, l
     # A fit may turn back outside its limits, so look within them first.
     low = 0.0 if open_circuit(0) <= voltage else lowest
     high = 1.0 if open_circuit(1) >= voltage else highest
-    soc = _root(open_circuit, voltage, low, high)
+    soc = root_between(lambda soc: open_circuit(soc) - voltage, low, high)
     if abs(open_circuit(soc) - voltage) > 1e-4:
         raise ValueError(
             f"lies beyond {open_circuit(soc):.4g} V, at which an electrode is full or empty; "
@@ -154,11 +154,3 @@ def _falling_ocp(material: Material) -> tuple[Array, Array]:
     ocp[middle:] = np.minimum.accumulate(ocp[middle:])
     ocp[middle::-1] = np.maximum.accumulate(ocp[middle::-1])
     return theta, ocp - _TILT_V * (theta - 0.5)
-
-
-def _root(rising: Callable[[float], float], level: float, low: float, high: float) -> float:
-    """Or the nearer end. By bisection, since importing SciPy takes longer than a discharge."""
-    for _ in range(50):
-        middle = (low + high) / 2
-        low, high = (middle, high) if rising(middle) < level else (low, middle)
-    return (low + high) / 2

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from joulefem.base.curves import Piecewise
 from joulefem.base.tables import Array
 
 FUNCTIONS = {"exp": np.exp, "tanh": np.tanh, "cosh": np.cosh}
@@ -61,10 +62,7 @@ class Tabulated:
     y: Array
 
     def __call__(self, x: ArrayLike) -> Array:
-        x = np.asarray(x, dtype=np.float64)
-        piece = np.clip(np.searchsorted(self.x, x) - 1, 0, len(self.x) - 2)
-        slopes = np.diff(self.y) / np.diff(self.x)
-        return np.asarray(self.y[piece] + slopes[piece] * (x - self.x[piece]))
+        return Piecewise.lines(self.x, self.y)(x)
 
 
 Curve = Formula | Tabulated

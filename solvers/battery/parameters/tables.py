@@ -4,11 +4,10 @@ A table is represented exactly. An expression is bisected until cubics match it 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from joulefem.base.curves import Piecewise
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.parameters.formulas import Curve, Tabulated, is_constant
 
@@ -22,24 +21,6 @@ _PROBES = np.array([0.1, 0.5, 0.9])
 _FIT = np.linalg.inv(np.vander(_NODES, increasing=True)).T
 
 
-@dataclass(frozen=True)
-class Piecewise:
-    knots: Array
-    """Where each piece starts. The first and last piece are straight and reach to infinity."""
-    coefficients: Array
-    """[piece, power of x - knot], up to the fourth."""
-
-    def __call__(self, x: ArrayLike) -> Array:
-        piece = np.searchsorted(self.knots[1:], x, side="right")
-        return _horner(self.coefficients[piece], np.asarray(x) - self.knots[piece])
-
-    def integral(self) -> "Piecewise":
-        raised = np.zeros_like(self.coefficients)
-        raised[:, 1:] = self.coefficients[:, :-1] / np.arange(1, 5)
-        raised[1:, 0] = np.cumsum(_horner(raised[:-1], np.diff(self.knots)))
-        return Piecewise(self.knots, raised)
-
-
 def potential_table(curve: Curve, window: tuple[float, float], scale: float) -> Piecewise:
     """A voltage over stoichiometry, followed from the window outwards for as long as it is sane.
 
@@ -47,10 +28,10 @@ def potential_table(curve: Curve, window: tuple[float, float], scale: float) -> 
     """
     knots = _knots(curve, np.linspace(0, 1, 129))
     if isinstance(curve, Tabulated) or is_constant(curve):
-        return _join(knots, _lines(knots, curve(knots)), is_level_beyond=False)
+        return _straight_beyond(Piecewise.lines(knots, curve(knots)), knots[-1])
     low, high = (_sane_until(curve, window[end], end) for end in (0, 1))
     knots = np.r_[low, knots[(knots > low + 1e-6) & (knots < high - 1e-6)], high]
-    return _join(*_bisect(curve, knots, scale), is_level_beyond=False)
+    return _straight_beyond(_bisect(curve, knots, scale), high)
 
 
 def transport_table(curve: Curve, seeds: Array, typical: float) -> Piecewise:
@@ -64,8 +45,8 @@ def transport_table(curve: Curve, seeds: Array, typical: float) -> Piecewise:
     knots = np.clip(_knots(curve, seeds), *seeds[[0, -1]])
     knots = np.unique(np.r_[seeds[0], knots, seeds[-1]])
     if isinstance(curve, Tabulated) or is_constant(curve):
-        return _join(knots, _lines(knots, positive(knots)), is_level_beyond=True)
-    return _join(*_bisect(positive, knots, 1e-6 * typical), is_level_beyond=True)
+        return Piecewise.lines(knots, positive(knots)).until(knots[-1], (0, 0))
+    return _bisect(positive, knots, 1e-6 * typical).until(knots[-1], (0, 0))
 
 
 def _knots(curve: Curve, seeds: Array) -> Array:
@@ -85,13 +66,11 @@ def _sane_until(curve: Curve, inside: float, outside: float) -> float:
     return inside
 
 
-def _lines(knots: Array, values: Array) -> Array:
-    coefficients = np.zeros((len(knots) - 1, 4))
-    coefficients[:, 0], coefficients[:, 1] = values[:-1], np.diff(values) / np.diff(knots)
-    return coefficients
+def _straight_beyond(table: Piecewise, end: float) -> Piecewise:
+    return table.until(end, (float(table.slope(table.knots[0])), float(table.slope(end))))
 
 
-def _bisect(sample: Callable[[Array], Array], knots: Array, scale: float) -> tuple[Array, Array]:
+def _bisect(sample: Callable[[Array], Array], knots: Array, scale: float) -> Piecewise:
     starts, widths = knots[:-1], np.diff(knots)
     kept_starts, kept = [], []
     for level in range(21):
@@ -112,22 +91,4 @@ def _bisect(sample: Callable[[Array], Array], knots: Array, scale: float) -> tup
         starts, widths = np.r_[starts, starts + widths], np.r_[widths, widths]
     starts = np.concatenate(kept_starts)
     order = np.argsort(starts)
-    return np.r_[starts[order], knots[-1]], np.concatenate(kept)[order]
-
-
-def _join(knots: Array, cubics: Array, is_level_beyond: bool) -> Piecewise:
-    coefficients = np.zeros((len(cubics) + 2, 5))
-    coefficients[1:-1, :4] = cubics
-    width = knots[-1:] - knots[-2:-1]
-    coefficients[0, 0], coefficients[-1, 0] = cubics[0, 0], _horner(cubics[-1:], width)[0]
-    if not is_level_beyond:
-        end_slope = _horner(cubics[-1:, 1:] * np.arange(1, 4), width)[0]
-        coefficients[0, 1], coefficients[-1, 1] = cubics[0, 1], end_slope
-    return Piecewise(np.r_[knots[0], knots], coefficients)
-
-
-def _horner(coefficients: Array, offset: Array) -> Array:
-    value = coefficients[..., -1]
-    for power in range(coefficients.shape[-1] - 2, -1, -1):
-        value = value * offset + coefficients[..., power]
-    return np.asarray(value)
+    return Piecewise(starts[order], np.concatenate(kept)[order])

@@ -1,12 +1,15 @@
 """Magnet grades, wire gauges and steel."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from joulefem.base.constants import VACUUM_PERMEABILITY
+from joulefem.base.curves import Piecewise
 from joulefem.base.tables import Array
 
-MU_0 = 1.25663706127e-6  # H/m, CODATA 2022
+MU_0 = VACUUM_PERMEABILITY
 
 # Sintered NdFeB at room temperature, in T: the middle of each range in Magnet Expert's table,
 # https://www.magnetexpert.com/magnetic-properties-of-neodymium-magnets-i694
@@ -56,8 +59,10 @@ class BHCurve:
 
     def permeabilities(self, h: Array) -> tuple[Array, Array]:
         """B/H and dB/dH, relative to vacuum, at the field strengths `h` >= 0."""
-        slopes = np.append(np.diff(self.flux_density) / np.diff(self.field_strength), MU_0)
-        row = np.searchsorted(self.field_strength, h, side="right") - 1
-        offset = self.flux_density[row] - slopes[row] * self.field_strength[row]
-        secant = slopes[row] + offset / np.maximum(h, self.field_strength[1])
-        return secant / MU_0, slopes[row] / MU_0
+        h = np.maximum(h, self.field_strength[1] / 2)  # B/H is constant up to the second row
+        return self._curve(h) / (MU_0 * h), self._curve.slope(h) / MU_0
+
+    @cached_property
+    def _curve(self) -> Piecewise:
+        rows = Piecewise.lines(self.field_strength, self.flux_density)
+        return rows.until(self.field_strength[-1], (MU_0, MU_0))

@@ -5,11 +5,11 @@ import pytest
 
 from joulefem.base.constants import PHOTON_ENERGY
 from joulefem.base.errors import SolverError
+from joulefem.base.roots import root_between
 from joulefem.base.schema import Files
 from joulefem.solvers.pv.curve import trace_dark, trace_lit
 from joulefem.solvers.pv.optics.light import built_in_absorption, standard_spectrum
 from joulefem.solvers.pv.physics.materials import MATERIALS
-from joulefem.solvers.pv.spline import crossing
 from joulefem.verification.pv.checks import FINGERS, solved
 
 
@@ -127,10 +127,10 @@ def test_resistors_of_any_size_obey_the_circuit_s_equations(document, cell_of, s
     # Where the current is steep in the junction voltage, the voltage is the sharper test.
     grid = np.linspace(0, 1.001 * voc, 200)
     currents = current(grid)
-    assert crossing(lambda v: -np.interp(v, grid, currents), 0, grid[-1]) == pytest.approx(
+    assert root_between(lambda v: -np.interp(v, grid, currents), 0, grid[-1]) == pytest.approx(
         voc, rel=1e-4
     )
-    junction = crossing(lambda v: v - series * np.interp(v, grid, currents), 0, grid[-1])
+    junction = root_between(lambda v: v - series * np.interp(v, grid, currents), 0, grid[-1])
     assert jsc == pytest.approx(junction / series if series else currents[0], rel=1e-4)
     assert results["pmax_W_m2"] >= 0.2499 * jsc * voc
 

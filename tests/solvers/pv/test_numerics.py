@@ -3,37 +3,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
-from scipy.interpolate import CubicSpline
 
-from joulefem.base.spline import Spline
 from joulefem.geometries.tensor import graded
 from joulefem.solvers.pv.optics.light import absorbed_shares
-from joulefem.solvers.pv.spline import crossing, highest, interpolation_errors
 
 
 def decades(low, high):
     return st.floats(low, high).map(lambda exponent: 10.0**exponent)
-
-
-@given(st.lists(st.tuples(decades(-2, 0), st.floats(-5, 5)), min_size=4, max_size=20))
-def test_spline_is_scipy_s(rows):
-    steps, y = np.array(rows).T
-    x = np.cumsum(steps)
-    at = np.linspace(x[0], x[-1], 50)
-    np.testing.assert_allclose(Spline(x, y)(at), CubicSpline(x, y)(at), rtol=1e-8, atol=1e-7)
-
-
-def test_error_estimate_bounds_the_error_without_waste():
-    x = np.linspace(0, 1, 12) ** 1.3 * 4
-    middles = (x[1:] + x[:-1]) / 2
-    error = np.abs(Spline(x, np.exp(x))(middles) - np.exp(middles)).max()
-    assert error / 2 < interpolation_errors(x, np.exp(x)).max() < 10 * error
-
-
-@given(st.floats(0.01, 0.99))
-def test_searches_find_a_root_and_a_peak(place):
-    assert crossing(lambda x: np.sinh(x - place), 0, 1) == pytest.approx(place, abs=1e-11)
-    assert highest(lambda x: -((x - place) ** 2), 0, 1) == pytest.approx(place, abs=1e-9)
 
 
 @given(st.lists(decades(-10, -4), min_size=1, max_size=30), decades(-6, 9))

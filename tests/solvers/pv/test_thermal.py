@@ -119,7 +119,7 @@ def test_cooling_that_is_out_of_its_range_is_warned_of(document):
 
 
 def test_the_balance_closes_where_the_generation_was_held(document, cell_of, monkeypatch):
-    monkeypatch.setattr("joulefem.solvers.pv.cell._PASSES_WITH_OPTICS", 0)
+    monkeypatch.setattr("joulefem.solvers.pv.cell._SEARCHES_WITH_OPTICS", 0)
     cell, panel = cell_of(document | {"thermal": WEAK, "light": {"suns": 5e-4}})  # 0.04 K warmer
     point = cell.start()
     assert point.lit_at != point.lattice
