@@ -17,6 +17,8 @@ class Live:
 
 
 Canvas = Path | Live
+SKETCH = "device.png"
+"""The figure that opens a report."""
 
 
 @dataclass(frozen=True)

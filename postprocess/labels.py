@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-_UNIT = r"(?:V|A|W|J|K|Hz|Wb|H|ohm|N|m|m2|m3|s|As|deg|mol|kg|rad|T|F|Pa|nm|eV|1(?=_[a-z]$))"
-_PREFIXES = {-9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M"}
-_TAKE_PREFIX = ("V", "A", "W", "J", "Hz", "Wb", "H", "Ω", "N", "N·m", "T")
+_UNIT = (
+    r"(?:V|A|W|J|K|Hz|Wb|H|ohm|N|m|m2|m3|s|As|deg|mol|kg|rad|T|F|Pa|nm|eV|1(?=_s$|_m\d?(?:_s)?$))"
+)
 _NUMBERED = re.compile(r"^([a-z]+)_(\d+)_(?!s$)")
 """The start of a result in a series, such as step_3_duration_s."""
 _LAST_IN_SERIES = 19
@@ -33,13 +33,14 @@ def split_unit(name: str) -> tuple[str, str]:
     return _SYMBOLS.sub(lambda word: word[0].capitalize(), words), unit
 
 
-def axis_label(name: str) -> str:
-    words, unit = split_unit(name)
-    return f"{words} ({unit})" if unit else words
+def words_of(name: str) -> str:
+    return split_unit(name)[0]
 
 
 def as_printed(value: Any) -> str:
     """A key's value with its unit as print has it: "5 um" gives "5 µm"."""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(as_printed, value))
     text = format_value(value)
     if not re.match(r"[-+]?[\d.]", text):
         return text
@@ -51,6 +52,10 @@ def as_printed(value: Any) -> str:
 def literal(text: str) -> str:
     """A user's text, which matplotlib must not read as a formula."""
     return text.replace("$", r"\$")
+
+
+def printed_unit(unit: str) -> str:
+    return as_printed(f"1 {unit}")[1:].strip()
 
 
 def with_unit(number: str, unit: str) -> str:
@@ -75,46 +80,6 @@ def percent(share: float | None) -> str:
     if share is None:
         return ""
     return f"{100 * share:.0f} %" if abs(share) >= 0.995 else f"{100 * share:.2g} %"
-
-
-def headline_value(name: str, value: Any) -> str:
-    """Four digits with a handy prefix, or per cent for an efficiency."""
-    if not isinstance(value, float):
-        return format_value(value)
-    size, unit = _handy_unit(name, value)
-    digits = ".1f" if unit == "%" else ".5g" if abs(value / size) >= 9999 else ".4g"
-    return with_unit(format(value / size, digits), unit)
-
-
-def headline_error(name: str, value: float, error: float) -> str:
-    """In the unit in which `headline_value` gives the value."""
-    size, unit = _handy_unit(name, float(value))
-    return with_unit(f"{float(f'{error / size:.2g}'):g}", unit)
-
-
-def _handy_unit(name: str, value: float) -> tuple[float, str]:
-    """Its size in SI, and its symbol."""
-    unit = split_unit(name)[1]
-    if "efficiency" in name and not unit:
-        return 0.01, "%"
-    power = 3 * (int(f"{value:.3e}".partition("e")[2]) // 3)
-    if unit in _TAKE_PREFIX and power in _PREFIXES:
-        return 10.0**power, _PREFIXES[power] + unit
-    return 1.0, unit
-
-
-def in_everyday_unit(name: str, value: Any) -> str:
-    """A headline result as a data sheet would give it, or nothing where that is in SI."""
-    match split_unit(name):
-        case _, "As":
-            return f"{value / 3600:.4g} Ah"
-        case _, "J":
-            return f"{value / 3600:.4g} Wh"
-        case _, "s" if value >= 120:
-            return f"{value / 60:.1f} min"
-        case words, "K" if words.endswith("temperature"):
-            return f"{value - 273.15:.1f} °C"
-    return ""
 
 
 def meaning_of(name: str, meanings: Mapping[str, str]) -> str | None:

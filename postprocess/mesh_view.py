@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from joulefem.postprocess.figure import Canvas, Figure, Live
-from joulefem.postprocess.plots import COLOURS, chart
+from joulefem.postprocess.plots import COLOURS, LIGHT, chart
 from joulefem.postprocess.run import Run
 
 Regions = dict[str, list[Any]]
-_LIGHT = ("#8ec1e6", "#f0a878", "#7fd1b6", "#f2d07f", "#e3b4cf", "#c2e4f6", "#c8c8c8")
 _THIN, _STRETCHED_TO = 0.1, 0.3
 """A solid's height over its length: below the first, it is drawn with the second."""
 
@@ -27,11 +26,15 @@ def mesh_figures(run: Run) -> list[Figure]:
     return figures
 
 
-def _draw(draw: Any, name: str, run: Run, canvas: Canvas) -> None:
+def read_mesh(run: Run, name: str) -> Any:
     import meshio
 
     with run.store.as_file(name) as file:
-        mesh = meshio.gmsh.read(file)
+        return meshio.gmsh.read(file)
+
+
+def _draw(draw: Any, name: str, run: Run, canvas: Canvas) -> None:
+    mesh = read_mesh(run, name)
     dimension = max(block.dim for block in mesh.cells)
     names = {tag: region for region, (tag, dim) in mesh.field_data.items() if dim == dimension}
     regions: Regions = {}
@@ -72,7 +75,7 @@ def _draw_plane(points: Any, regions: Regions, canvas: Canvas) -> None:
     points = factor * points[:, :2]
     polygons = [
         (name, colour, points[block.data])
-        for (name, blocks), colour in zip(regions.items(), itertools.cycle(_LIGHT))
+        for (name, blocks), colour in zip(regions.items(), itertools.cycle(LIGHT))
         for block in blocks
     ]
     centres = np.concatenate([corners.mean(axis=1) for *_, corners in polygons])
@@ -113,7 +116,7 @@ def _draw_solid(points: Any, regions: Regions, canvas: Canvas) -> None:
         name: pyvista.from_meshio(meshio.Mesh(1e3 * points, blocks))
         for name, blocks in regions.items()
     }
-    colours = dict(zip(grids, itertools.cycle(_LIGHT)))
+    colours = dict(zip(grids, itertools.cycle(LIGHT)))
     extent = 1e3 * np.ptp(points, axis=0)
     stretch = 1
     if isinstance(canvas, Live):

@@ -14,6 +14,7 @@ from joulefem.postprocess.labels import literal
 
 # The colour-blind-safe palette of Okabe and Ito.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555")
+LIGHT = ("#8ec1e6", "#f0a878", "#7fd1b6", "#f2d07f", "#e3b4cf", "#c2e4f6", "#c8c8c8")
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -66,6 +67,20 @@ def panels(canvas: Canvas, count: int) -> Iterator[list[Any]]:
                 axes.ticklabel_format(axis="y", useOffset=False)
         for axes in grid.flat[count:]:
             axes.set_axis_off()
+
+
+@contextmanager
+def drawing(canvas: Canvas, columns: int = 1, **options: Any) -> Iterator[Any]:
+    """Bare axes for the sketch that opens a report."""
+    with chart(canvas, 1, columns, (5.6, 3.5), **options) as axes:
+        for each in np.ravel(axes):
+            each.set_axis_off()
+        yield axes
+
+
+def arrow(axes: Any, start: Any, end: Any, colour: str = "0.2", heads: str = "-|>") -> None:
+    style = {"arrowstyle": heads, "color": colour, "shrinkA": 0, "shrinkB": 0, "lw": 1.2}
+    axes.annotate("", end, start, arrowprops=style, annotation_clip=False)
 
 
 def line_style(number: int) -> str:

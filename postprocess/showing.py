@@ -103,7 +103,7 @@ def _parts(run: "Run", title: str, analysis: Any) -> dict[str, Any]:
         "heading": f"{name}: " * bool(name) + title + f", {run.status}" * (run.status != "done"),
         "description": description_of(analysis, run),
         "headline": {
-            labels.split_unit(result)[0]: shown(result, value)
+            labels.words_of(result): shown(result, value)
             for result, value in headline_of(analysis, run.results).items()
         },
         "remarks": [f"error: {error}"] * bool(error) + [f"warning: {w}" for w in run.warnings],

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,14 @@ class Unit:
 
     def error(self, error: float) -> str:
         return self.for_differences.text(float(error), 2)
+
+    def digits(self, value: float, error: float | None) -> int:
+        """Those of the value that reach the second digit of its error, from 3 to 7."""
+        if not error or not self.of(value):
+            return 4
+        sizes = abs(self.of(value)), error / self.size
+        first, second = (math.floor(math.log10(size)) for size in sizes)
+        return min(7, max(3, first - second + 2))
 
     def label(self, words: str) -> str:
         return f"{words} ({self.symbol})" if self.symbol else words
@@ -88,12 +97,19 @@ def unit_of(name: str, *values: Any) -> Unit:
         return PERCENT
     if symbol == "K" and "temperature" in name and not _DIFFERENCES.search(name):
         return CELSIUS
+    if symbol == "J" and name.startswith("annual_"):
+        return Unit("kWh", 3.6e6)
     ladder = _LADDERS.get(symbol, [Unit(symbol)])
     if not (largest := max(map(_largest, values), default=0.0)):
         return next((unit for unit in ladder if unit.symbol in (symbol, "Ah", "Wh")), ladder[-1])
     # What rounds to 1000 takes the next unit.
     fitting = [u for u in ladder if largest >= 0.99995 * _USED_FROM.get(u.symbol, u.size)]
     return fitting[-1] if fitting else ladder[0]
+
+
+def common_unit(name: str, rows: Iterable[Mapping[str, Any]]) -> Unit:
+    """For one result or column of several runs."""
+    return unit_of(name, *(row.get(name) for row in rows))
 
 
 def shown(name: str, value: Any, digits: int = 4) -> str:
@@ -104,9 +120,7 @@ def shown(name: str, value: Any, digits: int = 4) -> str:
 def shown_with_error(name: str, value: float, error: float) -> str:
     """With the digits that the error leaves meaningful."""
     unit = unit_of(name, value)
-    ratio = abs(unit.of(value)) * unit.size / error if error else 0.0
-    digits = min(7, max(3, 2 + math.ceil(math.log10(ratio)))) if 0 < ratio < math.inf else 4
-    return f"{unit.text(value, digits)} ± {unit.error(error)}"
+    return f"{unit.text(value, unit.digits(value, error))} ± {unit.error(error)}"
 
 
 def axis_label(name: str, unit: Unit) -> str:

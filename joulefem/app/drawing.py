@@ -36,14 +36,14 @@ def write_report(root: Path, plots: bool) -> None:
     write_text(folder.own("report.html"), page)
 
 
-def write_comparison(roots: list[Path], path: Path) -> None:
+def write_comparison(roots: list[Path], path: Path, plots: bool = True) -> None:
     runs = [Run(root) for root in roots]
     if path.is_dir() or (path.exists() and report.COMPARISON_MARK not in path.read_bytes()[:1000]):
         raise InputError(
             f"{path} exists and is no comparison of runs; name another file with --out"
         )
     analyses = {run.model: find_model(run.model, run.folder).analysis for run in runs}
-    write_text(path, report.comparison_page(runs, analyses))
+    write_text(path, report.comparison_page(runs, analyses, plots))
 
 
 def _draw_in_child(root: Path) -> tuple[list[report.Picture], list[str]]:
@@ -62,7 +62,9 @@ def _draw_in_child(root: Path) -> tuple[list[report.Picture], list[str]]:
     lines = (line for line in done.stdout.splitlines() if line.startswith(_EVENT))
     events = [json.loads(line.removeprefix(_EVENT)) for line in lines]
     pictures = [
-        report.Picture(event["caption"], (root / "figures" / event["file"]).read_bytes())
+        report.Picture(
+            event["caption"], (root / "figures" / event["file"]).read_bytes(), event["file"]
+        )
         for event in sorted(events, key=lambda event: event["order"])
         if event["state"] == "drawn"
     ]

@@ -11,7 +11,6 @@ from joulefem.batch.sweep import Sweep
 from joulefem.models import find_model
 from joulefem.postprocess import labels
 from joulefem.postprocess.reports import convergence_report, optimization_report, sweep_report
-from joulefem.postprocess.reports.run_report import leading_names, notes_of
 from joulefem.postprocess.run import Run
 
 
@@ -37,16 +36,7 @@ def gather(sweep: Sweep, plots: bool) -> list[State]:
     elif sweep.purpose == "optimization":
         page = optimization_report.write(model, folder, plots)
     else:
-        leading = leading_names(model.analysis, [row.results for row in rows])
-        headline = [name for name in leading if name in names]
-        pictures = []
-        if plots:
-            pictures += sweep_report.draw(rows, headline, folder)
-            pictures += sweep_report.draw_curves(
-                rows, getattr(model.analysis, "CURVES", ()), folder
-            )
-        notes = notes_of(model.analysis)
-        page = sweep_report.page(sweep.name, model.title, rows, headline, pictures, notes)
+        page = sweep_report.write(sweep.name, model, rows, folder, plots)
     write_text(folder.own("report.html"), page)
     return states
 

@@ -41,24 +41,14 @@ def converge(
 ) -> None:
     """Solve at three resolutions, and give each result an error bar."""
     from joulefem.design.converge import queue_levels, solve_levels
-    from joulefem.postprocess.labels import format_value
+    from joulefem.postprocess.reports.terminal import estimate_rows
 
     root = _folder(case, out, "converge", changes=bool(settings or force) or ratio is not None)
     queue_levels(case, root, settings or [], ratio, force)
     if queue:
         print(f"queued; solve with `joulefem submit {root}` or `joulefem converge {root}`")
         return
-    rows = []
-    for name, found in solve_levels(root, jobs, ranks, not no_plots).items():
-        value = f"{found.fine:.7g}" if isinstance(found.fine, float) else format_value(found.fine)
-        if found.observed_order:
-            verdict = f"± {found.error_bar:.2g}, order {found.observed_order:.1f}"
-        elif found.is_doubtful and found.error_bar:
-            verdict = f"spread {found.error_bar:.2g}, not monotonic: {found.convergence}"
-        else:
-            verdict = found.convergence
-        rows.append((name, f"{value:13}  {verdict}"))
-    print_rows(rows)
+    print_rows(estimate_rows(solve_levels(root, jobs, ranks, not no_plots)))
     console.say(f"report: {root / 'report.html'}")
 
 
@@ -93,7 +83,8 @@ def optimize(
     """Find the best design, or fit a measurement, into best.toml. Run again, it goes on."""
     from joulefem.design.optimize import BEST, search_in, set_up
     from joulefem.design.problem import Problem
-    from joulefem.postprocess.labels import format_value, rounded
+    from joulefem.postprocess.labels import rounded
+    from joulefem.postprocess.reports.terminal import result_rows
 
     asked = (vary, maximize, minimize, require, settings, samples, seed, force)
     root, vary = _folder(case, out, "optimize", changes=any(asked)), vary or []
@@ -111,7 +102,7 @@ def optimize(
         console.log.warning(warning)
     errors = {key: f" ± {text}" for key, text in record.standard_errors.items()}
     rows = [(key, rounded(value) + errors.get(key, "")) for key, value in best.values.items()]
-    print_rows(rows + [(name, format_value(value)) for name, value in best.results.items()])
+    print_rows(rows + result_rows(best.results))
     solves = sum(bool(design.folder) for design in record.designs)
     console.say(f"{record.outcome} after {solves} solves: {root / BEST}")
     console.say(f"report: {root / 'report.html'}")

@@ -34,10 +34,10 @@ def energy(
     from joulefem.app import claim, console
     from joulefem.base.folder import RunFolder
     from joulefem.batch.sweep import open_sweep
-    from joulefem.postprocess import labels
+    from joulefem.postprocess import units
     from joulefem.postprocess.run import Run
     from joulefem.postprocess.vawt import energy_report
-    from joulefem.postprocess.vawt.energy import KILOWATT_HOUR_J, YEAR_S, Control, Weibull
+    from joulefem.postprocess.vawt.energy import YEAR_S, Control, Weibull
 
     if not _SHAPES[0] <= shape <= _SHAPES[1]:
         raise InputError(f"--shape {shape:g} is out of range; give {_SHAPES[0]} to {_SHAPES[1]:g}")
@@ -67,8 +67,8 @@ def energy(
         )
     for warning in warnings:
         console.log.warning(warning)
-    yields = (rotor.curve.mean_power(site) * YEAR_S / KILOWATT_HOUR_J for rotor in rotors)
-    texts = (f"{labels.headline_value('energy', value)} kWh a year" for value in yields)
+    yields = (rotor.curve.mean_power(site) * YEAR_S for rotor in rotors)
+    texts = (f"{units.shown('annual_energy_J', value)} a year" for value in yields)
     print_rows([(rotor.name, text) for rotor, text in zip(rotors, texts, strict=True)])
     console.say(f"report: {folder / 'energy.html'}")
 

@@ -43,12 +43,12 @@ def run(
     debug: Debug = False,
 ) -> None:
     """Solve one case, and write its results and report."""
-    from joulefem.postprocess.labels import abridged, format_value
+    from joulefem.postprocess.reports.terminal import result_rows
 
     loaded = _load_on_all_ranks(case, settings)
     done = joulefem.run(loaded, out, ranks=ranks, plots=not no_plots, resume=resume, force=force)
     if launched_rank() == 0:
-        print_rows([(name, format_value(v)) for name, v in abridged(done.results).items()])
+        print_rows(result_rows(done.results))
         console.say(f"report: {done.folder / 'report.html'}")
 
 
@@ -92,7 +92,7 @@ def report(
 
     if len(folders) > 1 or out:
         path = out or Path("comparison.html")
-        drawing.write_comparison(folders, path)
+        drawing.write_comparison(folders, path, plots=not no_plots)
         print(path)
         return
     (root,) = folders

@@ -7,7 +7,7 @@ from joulefem.app import console
 from joulefem.app.overrides import parse_overrides
 from joulefem.base.tables import format_rows
 from joulefem.batch.plan import plan_rows, refuse_set_and_varied
-from joulefem.postprocess.labels import format_value, percent
+from joulefem.postprocess.reports.terminal import result_text
 from joulefem.postprocess.surrogate import Surrogate, read_surrogate
 
 
@@ -25,10 +25,9 @@ def values_at(path: Path, settings: Sequence[str]) -> list[tuple[str, str]]:
         console.log.warning(caution)
     rows = []
     for name, (value,) in surrogate.results_at(positions).items():
-        fit, text = surrogate.fits[name], format_value(value)
-        error = f"{fit.error * fit.error_scale:.2g}" if fit.error_scale else percent(fit.error)
-        is_known = fit.error and value is not None and not cautions
-        rows.append((name, f"{text:11}  ± {error}" if is_known else text))
+        fit = surrogate.fits[name]
+        error = fit.error * (fit.error_scale or abs(value or 0)) if not cautions else None
+        rows.append((name, result_text(name, value, error)))
     return rows
 
 

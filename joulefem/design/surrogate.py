@@ -62,7 +62,7 @@ def fit_sweep(root: Path, wanted: Sequence[str], plots: bool, force: bool) -> Su
         write_text(folder.own(FILE), surrogate.as_json())
         model = find_model(sweep.model, root)
         warnings += _warnings(surrogate, wanted or model.analysis.HEADLINE)
-        surrogate_report.write(surrogate, model, warnings, folder, plots)
+        surrogate_report.write(surrogate, model, warnings, folder, plots, rows)
     for warning in warnings:
         console.log.warning(warning)
     return surrogate

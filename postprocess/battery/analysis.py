@@ -7,7 +7,8 @@ import numpy as np
 from joulefem.base.solution import Solution, Value
 from joulefem.postprocess.battery import charging, measurement, pack_results
 from joulefem.postprocess.battery.description import describe as describe
-from joulefem.postprocess.battery.series import ZERO_C, Steps, step_table
+from joulefem.postprocess.battery.series import ZERO_C, Steps, net_discharge, step_table
+from joulefem.postprocess.battery.sketch import sketch as sketch
 from joulefem.postprocess.run import Run
 
 LOSSES = {
@@ -94,13 +95,14 @@ HEADLINE = (
     "measured_voltage_rmse_V",
 )
 STAND_INS = {"discharge_capacity_As": "charge_capacity_As", "discharge_energy_J": "charge_energy_J"}
-CURVES = (("timeseries", "time_s", "voltage_V"),)
 FIELDS = {
     "electrolyte_history": ("x_m", "time_s"),
     "electrolyte": ("x_m",),
     "section": ("x_m", "y_m"),
     "particles_*": ("x_m", "r_m"),
 }
+CURVES = (("timeseries", "time_s", "voltage_V"), ("timeseries", "net_discharge_As", "voltage_V"))
+DERIVED = {"net_discharge_As": net_discharge}
 RESIDUALS = measurement.RESIDUALS
 NOTES = (
     "The model has no side reactions and does not age: its coulombic efficiency differs from 1 "

@@ -8,7 +8,8 @@ from joulefem.postprocess.battery.analysis import CURVES, HEATS, LOSSES
 from joulefem.postprocess.battery.pack_figures import pack_figures
 from joulefem.postprocess.battery.particle_view import draw_particles
 from joulefem.postprocess.battery.section_view import section_figures
-from joulefem.postprocess.figure import Canvas, Figure
+from joulefem.postprocess.battery.sketch import sketch
+from joulefem.postprocess.figure import SKETCH, Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 
@@ -46,7 +47,7 @@ def figures(run: Run) -> list[Figure]:
         listed.insert(0, Figure("charging.png", caption, _charging))
     if cycles > 1:
         listed.append(Figure("cycles.png", "Capacity and energy of each cycle.", _cycles))
-    return pack_figures(run) + listed
+    return [Figure(SKETCH, "The layers of the cell.", sketch), *pack_figures(run), *listed]
 
 
 def _label(name: str) -> str:

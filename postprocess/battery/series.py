@@ -66,6 +66,12 @@ def first_cycles(run: Run) -> tuple[Series, NDArray[np.float64], float, str]:
     return rows, rows["time_s"] / unit, unit, f"Time ({name})"
 
 
+def net_discharge(rows: Series) -> NDArray[np.float64]:
+    """The charge delivered less that taken in, since the first row."""
+    current = rows["current_A"]
+    return np.append(0.0, np.cumsum(np.diff(rows["time_s"]) * (current[1:] + current[:-1]) / 2))
+
+
 def hottest_point(rows: Series) -> NDArray[np.float64]:
     """The temperature that a fast charge limits."""
     return rows.get("hot_spot_temperature_K", rows["temperature_K"])

@@ -8,6 +8,7 @@ from joulefem.base.solution import Solution
 from joulefem.postprocess.magnetics.converters import convert
 from joulefem.postprocess.magnetics.description import describe as describe
 from joulefem.postprocess.magnetics.ride import analyse_ride
+from joulefem.postprocess.magnetics.sketch import sketch as sketch
 from joulefem.postprocess.run import Run
 
 RESULTS = {

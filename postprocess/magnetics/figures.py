@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from joulefem.postprocess.figure import Canvas, Figure
+from joulefem.postprocess.figure import SKETCH, Canvas, Figure
 from joulefem.postprocess.magnetics.analysis import CURVES
 from joulefem.postprocess.magnetics.rotor_view import draw_poles, draw_rotor
+from joulefem.postprocess.magnetics.sketch import sketch
 from joulefem.postprocess.magnetics.symmetry import half_poles
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
@@ -15,6 +16,7 @@ from joulefem.postprocess.run import Run
 def figures(run: Run) -> list[Figure]:
     ride = [Figure("ride.png", "Speed, power and harvested energy over the ride.", _draw_ride)]
     return [
+        Figure(SKETCH, "The magnets and coils.", sketch),
         Figure(
             "rotor.png",
             "Flux density on the rotor, with field lines and the coils. The scale stops short of "

@@ -3,6 +3,7 @@
 from joulefem.base.solution import Balance, Solution
 from joulefem.postprocess.pv import measurement
 from joulefem.postprocess.pv.description import describe as describe
+from joulefem.postprocess.pv.sketch import sketch as sketch
 from joulefem.postprocess.run import Run
 
 RESULTS = {

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from joulefem.postprocess.figure import Canvas, Figure
+from joulefem.postprocess.figure import SKETCH, Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.pv import interior, laminate
 from joulefem.postprocess.pv.analysis import CURVES
+from joulefem.postprocess.pv.sketch import sketch
 from joulefem.postprocess.run import Run
 
 _LABELS = {
@@ -52,6 +53,7 @@ def figures(run: Run) -> list[Figure]:
             Figure("eqe.png", "External quantum efficiency at zero junction voltage.", _eqe)
         )
     return [
+        Figure(SKETCH, "The layers of the cell.", sketch),
         *found,
         Figure("bands.png", f"Band edges and quasi-Fermi levels {where}.", interior.bands),
         Figure("carriers.png", f"Carriers and their rates {where}.", interior.carriers),

@@ -7,7 +7,7 @@ from typing import Any
 
 from joulefem.base.errors import suggest
 from joulefem.base.units import NUMBER, UnitError, split_quantity, to_si
-from joulefem.postprocess.labels import format_value
+from joulefem.postprocess.labels import format_value, printed_unit
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Axis:
     def label(self) -> str:
         if self.around:
             return f'x in "{"x".join(self.around)[:40]}"'
-        return f"{self.key} ({self.unit})" if self.unit else self.key
+        return f"{self.key} ({printed_unit(self.unit)})" if self.unit else self.key
 
     def position(self, value: Any) -> float:
         """Raises ValueError with the rest of a sentence that begins with the value."""

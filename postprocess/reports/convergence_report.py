@@ -10,10 +10,10 @@ import numpy as np
 
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
-from joulefem.postprocess import labels
+from joulefem.postprocess import labels, units
 from joulefem.postprocess.convergence import Estimate, estimate, with_scatter
 from joulefem.postprocess.reports.run_report import drawn, joined_warnings, notes_of, render
-from joulefem.postprocess.reports.sweep_report import Row
+from joulefem.postprocess.reports.sweep_report import Row, opening_of_rows
 from joulefem.postprocess.run import Run
 
 KEY = "numerics.refinement"
@@ -79,6 +79,7 @@ def write(name: str, model: Any, rows: Sequence[Row], folder: RunFolder, plots: 
         "convergence.html",
         name=name,
         title=model.title,
+        opening=opening_of_rows(model.analysis, rows[::-1], folder.root, plots),
         levels=[(lv, row, _cells(row, folder.root)) for lv, row in zip(LEVELS, rows, strict=True)],
         headline=headline,
         estimates=estimates,
@@ -104,13 +105,16 @@ def _draw(estimates: Mapping[str, Estimate], refinements: list[float], path: Pat
     with panels(path, len(estimates)) as grid:
         for axes, (name, found) in zip(grid, estimates.items(), strict=True):
             order, limit = found.observed_order, found.extrapolated
-            axes.plot(sizes, [found.coarse, found.medium, found.fine], "o")
-            axes.errorbar(sizes[2], found.fine, found.error_bar, capsize=5, color=COLOURS[0])
+            unit = units.unit_of(name, found.fine)
+            values = unit.of(np.array([found.coarse, found.medium, found.fine], dtype=float))
+            axes.plot(sizes, values, "o")
+            bar = (found.error_bar or 0.0) / unit.size
+            axes.errorbar(sizes[2], values[2], bar, capsize=5, color=COLOURS[0])
             if order is not None and limit is not None:
                 dense = np.linspace(0, sizes[0], 100)
                 curve = limit + (found.coarse - limit) * (dense / sizes[0]) ** order
-                axes.plot(dense, curve, color=COLOURS[1], lw=1, zorder=1)
-                axes.plot(0, limit, "D", color=COLOURS[1])
+                axes.plot(dense, unit.of(curve), color=COLOURS[1], lw=1, zorder=1)
+                axes.plot(0, unit.of(limit), "D", color=COLOURS[1])
             axes.set_title(f"order {order:.2f}" if order else found.convergence, fontsize=10)
-            axes.set(xlabel="size, relative to medium", ylabel=labels.axis_label(name))
+            axes.set(xlabel="Size, relative to medium", ylabel=units.axis_label(name, unit))
             axes.set_xlim(-0.05 * sizes[0], 1.05 * sizes[0])

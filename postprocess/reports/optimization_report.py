@@ -13,8 +13,15 @@ from joulefem.base.errors import InputError
 from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
-from joulefem.postprocess import labels
-from joulefem.postprocess.reports.run_report import Picture, drawn, headline_of, notes_of, render
+from joulefem.postprocess import labels, units
+from joulefem.postprocess.reports.run_report import (
+    Picture,
+    drawn,
+    headline_of,
+    notes_of,
+    opening_of,
+    render,
+)
 from joulefem.postprocess.reports.sweep_report import axis_of
 from joulefem.postprocess.run import Run
 
@@ -87,12 +94,14 @@ def write(model: Any, folder: RunFolder, plots: bool) -> str:
     if plots and best and run:
         caption = "The goal in order, and against each key."
         pictures.append(drawn(folder, "search.png", caption, partial(_draw, record, best)))
-        first = next(figure for figure in model.figures(run) if not figure.opengl)
+        first = next(figure for figure in model.figures(run) if figure.curve)
         if (path := run.folder / "figures" / first.file).exists():
             pictures.append(Picture(f"{first.caption} From {best.folder}.", path.read_bytes()))
     return render(
         "optimization.html",
         title=model.title,
+        opening=opening_of(model.analysis, run, plots, best.folder) if best and run else None,
+        goal_unit=units.common_unit(record.problem["result"], (d.results for d in designs)),
         record=record,
         best=best,
         results=headline_of(model.analysis, run.results if run else {}),
@@ -109,9 +118,11 @@ def _draw(record: Record, best: Design, path: Path) -> None:
 
     goal, solved = record.problem["result"], [design for design in record.designs if design.results]
     values = np.array([design.results[goal] for design in solved])
+    unit = units.unit_of(goal, values)
+    values = unit.of(values)
     feasible = np.array([design.status == "feasible" for design in solved])
     order = np.arange(1.0, len(solved) + 1)
-    across = [(order, "design solved")]
+    across = [(order, "Design solved")]
     for key in best.values:
         positions, label, _ = axis_of(key, [design.values[key] for design in solved])
         across.append((np.array(positions), labels.literal(label)))
@@ -127,7 +138,7 @@ def _draw(record: Record, best: Design, path: Path) -> None:
             at = solved.index(best)
             name = "best" if best.status == "feasible" else "nearest"
             axes.plot(x[at], values[at], "*", ms=13, color=COLOURS[1], label=name)
-            axes.set(xlabel=label, ylabel=labels.axis_label(goal))
+            axes.set(xlabel=label, ylabel=units.axis_label(goal, unit))
             axes.locator_params(axis="x", integer=not (x % 1).any())
             if not record.problem["maximize"] and 0 < 30 * values.min() < values.max():
                 axes.set_yscale("log")

@@ -3,7 +3,9 @@
 import base64
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,8 @@ import jinja2
 
 from joulefem.base.files import atomic
 from joulefem.base.folder import RunFolder
-from joulefem.postprocess import labels
+from joulefem.postprocess import labels, units
+from joulefem.postprocess.figure import SKETCH
 from joulefem.postprocess.run import Run
 
 COMPARISON_MARK = b"<title>Comparison of "
@@ -23,6 +26,7 @@ _NIL = 1e-6
 class Picture:
     caption: str
     content: bytes
+    file: str = ""
 
     @property
     def address(self) -> str:
@@ -30,10 +34,38 @@ class Picture:
         return f"data:image/{kind};base64,{base64.b64encode(self.content).decode()}"
 
 
+@dataclass(frozen=True)
+class Opening:
+    """What a report begins with."""
+
+    lines: Mapping[str, str]
+    picture: Picture | None = None
+    of: str = ""
+    """Which of several runs it describes."""
+
+
+def opening_of(analysis: Any, run: Run, plots: bool, of: str = "", **more: str) -> Opening:
+    """For a report on several runs. `more` are further lines."""
+    picture = None
+    if plots and run.status == "done":
+        with suppress(OSError):  # a mesh that was cleared away must not cost the report
+            picture = rendered("The device.", partial(analysis.sketch, run))
+    return Opening(
+        description_of(analysis, run) | {k: v for k, v in more.items() if v}, picture, of
+    )
+
+
+def rendered(caption: str, draw: Callable[[Path], object]) -> Picture:
+    """A picture that is kept in the page alone."""
+    with tempfile.TemporaryDirectory() as folder:
+        draw(path := Path(folder, "picture.png"))
+        return Picture(caption, path.read_bytes())
+
+
 def drawn(folder: RunFolder, file: str, caption: str, draw: Callable[[Path], object]) -> Picture:
     """A picture that is also kept under the folder's figures/."""
-    with atomic(path := folder.own(f"figures/{file}")) as partial:
-        draw(partial)
+    with atomic(path := folder.own(f"figures/{file}")) as unfinished:
+        draw(unfinished)
     return Picture(caption, path.read_bytes())
 
 
@@ -76,19 +108,21 @@ def run_page(
     run: Run, title: str, analysis: Any, pictures: Sequence[Picture], problems: Sequence[str]
 ) -> str:
     results = labels.abridged(run.results)
+    sketch = next((picture for picture in pictures if picture.file == SKETCH), None)
     return render(
         "run.html",
+        opening=Opening(description_of(analysis, run), sketch),
         title=title,
         summary=run.summary | {"results": results},
         headline=headline_of(analysis, results),
         meanings={name: labels.meaning_of(name, analysis.RESULTS) or "" for name in results},
         notes=notes_of(analysis),
         warnings=[*run.warnings, *problems],
-        pictures=pictures,
+        pictures=[picture for picture in pictures if picture is not sketch],
     )
 
 
-def comparison_page(runs: Sequence[Run], analyses: Mapping[str, Any]) -> str:
+def comparison_page(runs: Sequence[Run], analyses: Mapping[str, Any], plots: bool = True) -> str:
     names = [run.folder.resolve().name for run in runs]
     if len(set(names)) < len(names):
         names = [str(run.folder) for run in runs]
@@ -100,15 +134,25 @@ def comparison_page(runs: Sequence[Run], analyses: Mapping[str, Any]) -> str:
         title, legend = "", list(alike)
         if all(map(str.isdecimal, alike)):  # a sweep's folders, whose names say nothing
             title, legend = legend_of(legend, [run.summary["inputs"] for run in alike.values()])
-        for table, x, y in getattr(analysis, "CURVES", ()):
+        for table, x, y in getattr(analysis, "CURVES", ()) if plots else ():
             having = zip(legend, alike.values(), strict=True)
             if curves := {name: run.tables[table] for name, run in having if table in run.tables}:
-                pictures.append(overlay(curves, x, y, title))
+                pictures.append(overlay(with_derived(analysis, curves, x), x, y, title))
+    leading = [
+        name
+        for model, analysis in analyses.items()
+        for name in leading_names(analysis, [run.results for run in runs if run.model == model])
+        if any(run.results.get(name) is not None for run in runs)
+    ]
+    results = _results_side_by_side([labels.abridged(run.results) for run in runs])
+    first = opening_of(analyses[runs[0].model], runs[0], plots, f"the first run, {names[0]}")
     return render(
         "comparison.html",
         runs=named,
         warnings=joined_warnings((name, run.warnings) for name, run in named),
-        results=_side_by_side([labels.abridged(run.results) for run in runs]),
+        opening=first,
+        headline={name: results[name] for name in leading},
+        results=results,
         inputs={key: row for key, row in inputs.items() if len(set(row)) > 1},
         pictures=pictures,
     )
@@ -116,7 +160,23 @@ def comparison_page(runs: Sequence[Run], analyses: Mapping[str, Any]) -> str:
 
 def _side_by_side(tables: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
     keys = dict.fromkeys(key for table in tables for key in table)
-    return {key: [labels.format_value(table.get(key, "")) for table in tables] for key in keys}
+    return {key: [labels.as_printed(table.get(key, "")) for table in tables] for key in keys}
+
+
+def _results_side_by_side(tables: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
+    names = dict.fromkeys(name for table in tables for name in table)
+    return {
+        name: [units.common_unit(name, tables).text(table.get(name, ""), 5) for table in tables]
+        for name in names
+    }
+
+
+def with_derived(
+    analysis: Any, curves: dict[str, dict[str, Any]], column: str
+) -> dict[str, dict[str, Any]]:
+    """The tables with that column, if it is one that follows from their others."""
+    derive = getattr(analysis, "DERIVED", {}).get(column)
+    return {name: t | {column: derive(t)} if derive else t for name, t in curves.items()}
 
 
 def legend_of(folders: list[str], inputs: Sequence[Mapping[str, Any]]) -> tuple[str, list[str]]:
@@ -132,18 +192,20 @@ def overlay(curves: dict[str, dict[str, Any]], x: str, y: str, title: str = "") 
     """Two columns of each named table. `title` heads the legend."""
     from joulefem.postprocess.plots import chart, legend_below, line_style
 
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "overlay.png")
+    across, up = (units.common_unit(name, curves.values()) for name in (x, y))
+
+    def draw(path: Path) -> None:
         with chart(path, size=(8, 5)) as axes:
             for number, columns in enumerate(curves.values()):
                 marker = "o" if len(columns[x]) <= _FEW_POINTS else ""
-                axes.plot(columns[x], columns[y], ls=line_style(number), marker=marker, ms=4)
-            axes.set(xlabel=labels.axis_label(x), ylabel=labels.axis_label(y))
-            if not any((columns[x] % 1).any() for columns in curves.values()):
+                points = across.of(columns[x]), up.of(columns[y])
+                axes.plot(*points, ls=line_style(number), marker=marker, ms=4)
+            axes.set(xlabel=units.axis_label(x, across), ylabel=units.axis_label(y, up))
+            if not any((across.of(columns[x]) % 1).any() for columns in curves.values()):
                 axes.locator_params(axis="x", integer=True, min_n_ticks=1)
             legend_below(axes.figure, axes.lines, list(curves), title)
-        caption = f"Each run's {labels.split_unit(y)[0]} against {labels.split_unit(x)[0]}."
-        return Picture(caption, path.read_bytes())
+
+    return rendered(f"Each run's {labels.words_of(y)} against {labels.words_of(x)}.", draw)
 
 
 def render(template: str, **values: Any) -> str:
@@ -153,9 +215,8 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"value": labels.format_value, "split_unit": labels.split_unit}
+    environment.filters |= {"value": labels.format_value, "words": labels.words_of}
     environment.filters |= {"percent": labels.percent, "rounded": labels.rounded}
-    environment.filters["with_unit"] = labels.with_unit
-    for label in (labels.headline_value, labels.headline_error, labels.in_everyday_unit):
-        environment.globals[label.__name__] = label
+    environment.filters["printed"] = labels.as_printed
+    environment.globals |= {"shown": units.shown, "unit_of": units.unit_of}
     return environment.get_template(template).render(values)

@@ -10,8 +10,9 @@ import numpy as np
 from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
-from joulefem.postprocess import labels
+from joulefem.postprocess import labels, units
 from joulefem.postprocess.reports.run_report import drawn, notes_of, render
+from joulefem.postprocess.reports.sweep_report import Row, opening_of_rows
 from joulefem.postprocess.surrogate import Surrogate
 
 METHODS = ("linear", "polynomial", "support_vector", "kernel_ridge", "gaussian_process")
@@ -19,7 +20,12 @@ _MOST_PANELS = 6
 
 
 def write(
-    surrogate: Surrogate, model: Any, warnings: Sequence[str], folder: RunFolder, plots: bool
+    surrogate: Surrogate,
+    model: Any,
+    warnings: Sequence[str],
+    folder: RunFolder,
+    plots: bool,
+    rows: Sequence[Row] = (),
 ) -> None:
     fits = surrogate.fits.values()
     columns: dict[str, list[Any]] = {"result": list(surrogate.fits)}
@@ -39,8 +45,9 @@ def write(
     page = render(
         "surrogate.html",
         title=model.title,
+        opening=opening_of_rows(model.analysis, rows, folder.root, plots),
         surrogate=surrogate,
-        shown=shown,
+        leading=shown,
         methods=METHODS,
         notes=notes_of(model.analysis),
         warnings=warnings,
@@ -55,12 +62,12 @@ def _draw_held_out(surrogate: Surrogate, names: list[str], path: Path) -> None:
     with panels(path, len(names)) as grid:
         for axes, name in zip(grid, names, strict=True):
             solved, predicted = np.array(surrogate.fits[name].held_out)
-            unit = labels.split_unit(name)[1]
+            unit = units.unit_of(name, solved)
             axes.axhline(0, color="0.5", lw=1)
-            axes.plot(solved, predicted - solved, "o", ms=4)
+            axes.plot(unit.of(solved), (predicted - solved) / unit.size, "o", ms=4)
             axes.locator_params(axis="x", nbins=4)
-            axes.set_xlabel(f"solved {labels.axis_label(name)}")
-            axes.set_ylabel("predicted − solved" + (f" ({unit})" if unit else ""))
+            axes.set_xlabel(unit.label(f"Solved {labels.words_of(name)}"))
+            axes.set_ylabel(unit.for_differences.label("Predicted − solved"))
 
 
 def _draw_response(surrogate: Surrogate, names: list[str], path: Path) -> None:
@@ -68,6 +75,7 @@ def _draw_response(surrogate: Surrogate, names: list[str], path: Path) -> None:
 
     fit, samples = surrogate.fits[names[0]], surrogate.samples
     strongest = np.argsort(fit.influence)[::-1][:_MOST_PANELS]
+    unit = units.unit_of(names[0], np.array(fit.held_out))
     with panels(path, len(strongest)) as grid:
         for axes, column in zip(grid, strongest, strict=True):
             given = surrogate.inputs[column]
@@ -79,9 +87,11 @@ def _draw_response(surrogate: Surrogate, names: list[str], path: Path) -> None:
             for other in others[np.unique(np.linspace(0, len(others) - 1, 12).astype(int))]:
                 points = np.tile(other, (len(along), 1))
                 points[:, column] = along
-                values = fit.at(surrogate.inputs, points, samples)
+                values = unit.of(fit.at(surrogate.inputs, points, samples))
                 axes.plot(along, values, "o" if choices else "-", color="C0", alpha=0.6, lw=1)
-            axes.set(xlabel=labels.literal(given.axis.label), ylabel=labels.axis_label(names[0]))
+            axes.set(
+                xlabel=labels.literal(given.axis.label), ylabel=units.axis_label(names[0], unit)
+            )
             axes.set_xscale("log" if is_wide else "linear")
             if choices:
                 texts = [labels.literal(choice[:30]) for choice in choices]

@@ -5,6 +5,7 @@ import numpy as np
 from joulefem.base.solution import Solution, Value
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.vawt.description import describe as describe
+from joulefem.postprocess.vawt.sketch import sketch as sketch
 from joulefem.postprocess.vawt.vorticity import AVERAGE_OVER_DEG, EdgeVorticity, angle_of_attack
 
 RESULTS = {

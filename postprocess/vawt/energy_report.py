@@ -12,15 +12,16 @@ from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
 from joulefem.postprocess import labels
-from joulefem.postprocess.reports.run_report import drawn, render
+from joulefem.postprocess.reports.run_report import drawn, opening_of, render
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.vawt import analysis
 from joulefem.postprocess.vawt.analysis import STEADIER, uncertainties
-from joulefem.postprocess.vawt.energy import KILOWATT_HOUR_J, YEAR_S, Control, PowerCurve, Weibull
+from joulefem.postprocess.vawt.energy import YEAR_S, Control, PowerCurve, Weibull
 
 TWO_DIMENSIONAL, ESTIMATED = "2D", "real-rotor estimate"
 _BASES = {TWO_DIMENSIONAL: "power_coefficient", ESTIMATED: "estimated_real_power_coefficient"}
 # Runs that differ only in these keys are operating points of one rotor.
-_OF_A_POINT = ("operation.", "wind.speed", "numerics.snapshots")
+_OF_A_POINT = ("operation.", "wind.speed", "numerics.snapshots", "report.")
 _POINTS_ON_CURVE, _MOST_DRAWN = 101, 7
 
 
@@ -32,10 +33,12 @@ class Rotor:
     curve: PowerCurve
     raised: PowerCurve | None = None
     """With each point higher by its uncertainty, if all have one."""
+    run: Run | None = None
+    """One of its operating points."""
 
     @property
     def name(self) -> str:
-        keys = (f"{key} = {labels.format_value(value)}" for key, value in self.values.items())
+        keys = (f"{key} = {labels.as_printed(value)}" for key, value in self.values.items())
         return ", ".join([*keys, self.basis])
 
 
@@ -54,6 +57,7 @@ def rotors_of(runs: Sequence[Run], control: Control) -> list[Rotor]:
             basis,
             _curve(members, result, control),
             _curve(members, result, control, True) if all(map(uncertainties, members)) else None,
+            members[0],
         )
         for inputs, members in groups.values()
         for basis, result in _BASES.items()
@@ -140,18 +144,26 @@ def write_energy(
         which = f", for the {_MOST_DRAWN} that yield most" * (len(rotors) > _MOST_DRAWN)
         caption = f"Power coefficient, power curve, and the winds that bring the energy{which}."
         pictures.append(drawn(folder, "energy.png", caption, partial(draw, leading, site)))
+    first, wind = rotors[0].run, f"Weibull, mean {site.mean:.4g} m/s, shape {site.shape:g}"
+    opening = first and opening_of(analysis, first, plots, "one case of the sweep", Site=wind)
     page = render(
         "energy.html",
         name=name,
         site=site,
         control=rotors[0].curve.control,
         rows=list(zip(rotors, rows, strict=True)),
-        kilowatt_hour=KILOWATT_HOUR_J,
+        opening=opening,
+        best=max(zip(rotors, rows, strict=True), key=_rank),
         is_estimated=any(rotor.basis == ESTIMATED for rotor in rotors),
         warnings=warnings,
         pictures=pictures,
     )
     write_text(folder.own("energy.html"), page)
+
+
+def _rank(pair: tuple[Rotor, dict[str, Any]]) -> tuple[bool, float]:
+    """An estimate for a real rotor leads, since 2D overpredicts."""
+    return pair[0].basis == ESTIMATED, pair[1]["annual_energy_J"]
 
 
 def draw(rotors: Sequence[Rotor], site: Weibull, path: Path) -> None:

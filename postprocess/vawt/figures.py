@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from joulefem.postprocess.figure import Canvas, Figure
+from joulefem.postprocess.figure import SKETCH, Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.vawt import flow_scenes
 from joulefem.postprocess.vawt.analysis import CURVES
+from joulefem.postprocess.vawt.sketch import sketch
 from joulefem.postprocess.vawt.vorticity import (
     AVERAGE_OVER_DEG,
     REVERSE_SEPARATION_INDEX,
@@ -45,7 +46,8 @@ def figures(run: Run) -> list[Figure]:
         ),
         Figure("revolutions.png", "Power coefficient of each revolution.", _revolutions),
     ]
-    return [*_scenes(run), *drawn] if flow_scenes.snapshot_times(run) else drawn
+    scenes = _scenes(run) if flow_scenes.snapshot_times(run) else ()
+    return [Figure(SKETCH, "The rotor from above.", sketch), *scenes, *drawn]
 
 
 def _scenes(run: Run) -> Iterator[Figure]:

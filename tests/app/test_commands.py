@@ -53,7 +53,7 @@ def test_a_run_from_example_to_report(command, tmp_path):
     assert {"timing", "versions", "ranks", "balances"} < set(run.summary)
     assert len(meshio.read(run.folder / "mesh.msh").points) == run.details["unknowns"]
     page = (run.folder / "report.html").read_text()
-    assert page.count("data:image/png") == len(list(run.folder.glob("figures/*.png"))) == 8
+    assert page.count("data:image/png") == len(list(run.folder.glob("figures/*.png"))) == 9
     assert not re.search(r'(src|href)="(?!data:)|<script', page)
     assert "&lt;script&gt;x" in page
 

@@ -39,7 +39,7 @@ def test_a_failure_stops_no_other_case(command, tmp_path, table, second_fails):
     assert [row["status"] for row in rows] == ["done", "failed", "done", "done"]
     assert rows[1]["message"]
     assert [bool(row["efficiency"]) for row in rows] == [True, False, True, True]
-    assert (tmp_path / "s/report.html").read_text().count("data:image/png") == 2
+    assert (tmp_path / "s/report.html").read_text().count("data:image/png") == 3
     assert command("status", "s").stdout.endswith("3 done, 1 failed\n")
 
 

@@ -17,7 +17,7 @@ def test_power_at_unseen_temperatures_and_depths(call, cell, rows, tmp_path, mon
     with pytest.raises(InputError, match='did you mean "pmax_W_m2"'):
         call("surrogate", "s", "--result", "pmax")
     call("surrogate", "s", "--result", "pmax_W_m2")
-    assert (tmp_path / "s/surrogate.html").read_text().count("data:image/png") == 2
+    assert (tmp_path / "s/surrogate.html").read_text().count("data:image/png") == 3
     (row,) = rows(tmp_path / "s/surrogate.csv")
     assert float(row["influence_water.depth"]) > float(row["influence_temperature"]) > 0
     errors = {name[9:]: float(row[name]) for name in row if name.startswith("cv_error_")}

@@ -25,25 +25,6 @@ def test_only_the_late_members_of_a_series_are_left_out(model):
     assert all(labels.meaning_of(name, names) for name in late)
 
 
-@pytest.mark.parametrize(
-    ("name", "value", "shown", "error", "everyday"),
-    [
-        ("voc_V", 0.653, "653 mV", "0.65 mV", ""),
-        ("efficiency", 0.19, "19.0 %", "0.019 %", ""),
-        ("discharge_capacity_As", 18000.0, "18000 As", "18 As", "5 Ah"),
-        ("discharge_energy_J", 72000.0, "72 kJ", "0.072 kJ", "20 Wh"),
-        ("max_temperature_K", 318.15, "318.1 K", "0.32 K", "45.0 °C"),
-        ("max_temperature_spread_K", 5.0, "5 K", "0.005 K", ""),
-        ("time_to_80_percent_s", 1800.0, "1800 s", "1.8 s", "30.0 min"),
-        ("peak_torque_azimuth_deg", 76.0, "76°", "0.076°", ""),
-    ],
-)
-def test_a_card_gives_value_and_error_in_one_unit(name, value, shown, error, everyday):
-    assert labels.headline_value(name, value) == shown
-    assert labels.headline_error(name, value, value / 1000) == error
-    assert labels.in_everyday_unit(name, value) == everyday
-
-
 @pytest.mark.parametrize("model", MODELS)
 def test_a_sweeps_runs_are_compared_by_curves_that_bear_the_varied_values(
     model, tmp_path, monkeypatch

@@ -60,12 +60,12 @@ def test_one_sweep_compares_all_five(command, examples, tmp_path, monkeypatch):
     monkeypatch.setattr(sweep_report, "overlay", lambda *how: drawn.append(how) or Picture("", b""))
     sweep = open_sweep(tmp_path / "all")
     gather(sweep, plots=True)
-    ((curves, _, _, title),) = drawn
+    (curves, _, _, title), _ = drawn
     assert (title, list(curves)) == ("parameters", list(CATHODES))
     assert np.median(curves["lfp"]["voltage_V"]) < 3.45 < np.median(curves["lmo"]["voltage_V"])
     (tmp_path / "all/cases/0000/timeseries.csv").unlink()
     gather(sweep, plots=True)
-    assert len(drawn) == 1
+    assert len(drawn) == 2
 
 
 def test_a_cathode_without_its_foil_says_what_to_add(write_case):

@@ -84,8 +84,8 @@ def test_a_section_at_rest_reports_no_crowding(solve):
     run = solve("Rest for 1 s", section={}, **COARSE)
     assert [figure.file for figure in section_figures(run)] == ["section.png"]
     page = (run.folder / "report.html").read_text()
-    assert "</b>max temperature" in page
-    assert "</b>positive crowding" not in page
+    assert "<span>max temperature" in page
+    assert "<span>positive crowding" not in page
 
 
 def test_a_long_step_hears_a_signal_and_resumes_as_if_unbroken(write_case, tmp_path, monkeypatch):

@@ -60,8 +60,8 @@ def test_stored_fields_carry_the_run_s_current_and_heat(tmp_path):
 @pytest.mark.parametrize(
     ("overrides", "drawn"),
     [
-        ({"thermal.wind_speed": "2 m/s"}, 9),
-        ({"light": None, "sweep.start": "0.5 V", "sweep.stop": "0 V"}, 5),
+        ({"thermal.wind_speed": "2 m/s"}, 10),
+        ({"light": None, "sweep.start": "0.5 V", "sweep.stop": "0 V"}, 6),
     ],
     ids=["lit and heated", "dark at rest"],
 )
