@@ -45,13 +45,23 @@ def with_whole_time(reading: Reading) -> Reading:
 
 
 def step_starts(reading: Reading) -> NDArray[np.bool_]:
-    """The rows whose step or state is not that of the row before."""
-    is_new = np.zeros(len(reading.lines), dtype=bool)
+    """The rows whose step, or for want of one whose state, is not that of the row before."""
     for texts in (np.array(reading.texts[each]) for each in (STEP, STATE) if each in reading.texts):
         changes = texts[1:] != texts[:-1]
         if changes.sum() <= len(changes) / 2:  # or it numbers the rows
-            is_new[1:] |= changes
-    return is_new
+            return np.append(False, changes)
+    return np.zeros(len(reading.lines), dtype=bool)
+
+
+def step_times(reading: Reading, time: Array, load: Array) -> Array | None:
+    """Each row's time since its step began, if the record tells."""
+    if STEP_TIME in reading:
+        return reading[STEP_TIME]
+    is_new = step_starts(reading)
+    if STEP not in reading.texts:  # within a drive cycle the state follows the current's sign
+        change = np.abs(np.diff(load, prepend=load[0]))
+        is_new &= np.roll(change, 1) + np.roll(change, -1) < 0.05 * change
+    return times.since_step_began(time, is_new) if is_new.any() else None
 
 
 def _falls(time: Array) -> bool:

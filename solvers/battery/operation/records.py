@@ -10,7 +10,7 @@ from joulefem.base.reading.columns import Reading, read_columns
 from joulefem.base.reading.header import Choice
 from joulefem.base.reading.quantities import CURRENT, TIME, VOLTAGE, Quantity
 from joulefem.base.reading.source import Source, path_in, read_source
-from joulefem.base.reading.times import runs_with, since_step_began, told_apart, with_jumps
+from joulefem.base.reading.times import runs_with, told_apart, with_jumps
 from joulefem.base.schema import Files, parsed
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.operation import record_sign
@@ -19,6 +19,7 @@ from joulefem.solvers.battery.operation.record_times import (
     STEP,
     STEP_TIME,
     step_starts,
+    step_times,
     with_whole_time,
 )
 
@@ -88,13 +89,11 @@ def _read_profile(source: Source, files: Files) -> Record:
         )
     quantity = CURRENT if CURRENT in reading else POWER
     load, reason, is_assumed = _positive_on_discharge(reading, time, quantity, files)
-    remarks = [reason]
-    if STEP_TIME in reading:
-        time, load = with_jumps(time, load, reading[STEP_TIME])
-    elif (is_new := step_starts(reading)).any() and not _is_own(reading, quantity):
-        time, load = with_jumps(time, load, since_step_began(time, is_new))
-        remarks.append("each step begins at the last row of the one before")
-    files.note(reading.note(*remarks))
+    is_linear = _is_own(reading, quantity) and STEP_TIME not in reading
+    if not is_linear and (since := step_times(reading, time, load)) is not None:
+        time, load = with_jumps(time, load, since)
+        reason += "; the load jumps as each step begins"
+    files.note(reading.note(reason))
     _warn_of_units(reading, files, [TIME, quantity])
     return Record(time - time[0], load, float(time[0]), str(quantity.unit), source, is_assumed)
 

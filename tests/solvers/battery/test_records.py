@@ -106,6 +106,13 @@ def test_a_profile_in_the_projects_own_layout_stays_linear(tmp_path):
     assert read_profiles({"a": "p.csv"}, Files(tmp_path))["a"].time.tolist() == [0, 10, 20, 30]
 
 
+def test_a_drive_cycle_stays_linear_where_its_state_changes(tmp_path):
+    amperes = np.sin(np.arange(60) / 3).round(3)
+    rows = (f"{t},{i},{'DC'[int(i > 0)]}" for t, i in enumerate(amperes))
+    (tmp_path / "p.csv").write_text("\n".join(["Time (s),Current (A),State", *rows]))
+    assert np.array_equal(read_profiles({"a": "p.csv"}, Files(tmp_path))["a"].value, -amperes)
+
+
 def directions(plan):
     rows = logged(plan, gap=10)
     time, size, volts, step, way = np.array([(r.t, r.a, r.v, r.k, r.way) for r in rows]).T
