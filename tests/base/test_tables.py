@@ -1,3 +1,4 @@
+import gzip
 from contextlib import suppress
 
 import numpy as np
@@ -125,6 +126,13 @@ def test_a_column_is_known_by_its_quantity_and_unit(time, current, form, preambl
         header = f"Current,Temperature,Time\n{current[0]},degC,{time[0]}"
     read = columns("Time limit,5\n" * preamble + f"{header}\n3,25,2\n")
     assert [*read["time_s"], *read["current_A"]] == pytest.approx([2 * time[1], 3 * current[1]])
+
+
+def test_a_packed_table_is_read_if_it_is_whole():
+    packed = gzip.compress(b"Test Time / s,Current / A\n5,-2\n")
+    assert columns(packed) == {"time_s": [5], "current_A": [-2]}
+    with pytest.raises(ValueError, match="damaged gzip"):
+        columns(packed[:-12])
 
 
 def test_a_stray_byte_spoils_no_other_sign():

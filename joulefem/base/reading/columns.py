@@ -22,12 +22,13 @@ from joulefem.base.reading.header import (
 )
 from joulefem.base.reading.names import REMARKS as REMARKS
 from joulefem.base.reading.quantities import Quantity, factor, naming
-from joulefem.base.reading.rows import read_rows
+from joulefem.base.reading.rows import has_rows, read_rows
 from joulefem.base.reading.sheets import Sheet, read_sheets
 from joulefem.base.reading.source import Source
 from joulefem.base.tables import Array
 
-_SUMMARY_SHEET = re.compile(r"statist|summary|^step|^cycle", re.IGNORECASE)
+_SUMMARY_SHEET = re.compile(r"statis|summary|^step|^cycle", re.IGNORECASE)
+_RECORD_SHEET = re.compile(r"(record|detail|channel)[-_\d]*", re.IGNORECASE)
 
 
 class NoHeaderError(ValueError):
@@ -115,7 +116,12 @@ def read_columns(
     found = [(sheet, header) for sheet in sheets if (header := find(sheet.lines, wanted))]
     if not found:
         raise _no_header(source, sheets, wanted)
-    found = [each for each in found if not _SUMMARY_SHEET.search(each[0].name)] or found
+    if found[1:]:  # a cycler's workbook also names the columns in its plan and its summaries
+        found = [
+            (sheet, header) for sheet, header in found if has_rows(sheet.lines, header)
+        ] or found
+        found = [each for each in found if not _SUMMARY_SHEET.search(each[0].name)] or found
+        found = [each for each in found if _RECORD_SHEET.fullmatch(each[0].name)] or found
     return _joined([_read(source, *each, wanted, only_one) for each in found])
 
 
@@ -266,7 +272,11 @@ def _joined(parts: list[Reading]) -> Reading:
     leading = next(iter(whole.columns))
     for part in parts[1:]:
         is_alike = part.names == whole.names and part.columns.keys() == whole.columns.keys()
-        if not is_alike or part[leading][0] < whole[leading][-1]:
+        # Neware's time starts again with each step, so only the sheet's name tells.
+        is_sequel = _RECORD_SHEET.fullmatch(part.sheet) and part.sheet.startswith(
+            f"{parts[0].sheet}_"
+        )
+        if not is_alike or (part[leading][0] < whole[leading][-1] and not is_sequel):
             key = whole.source.with_key(f'sheet = "{parts[0].sheet}"')
             raise ValueError(
                 f"has such a table in each of the sheets {', '.join(p.sheet for p in parts)}; "

@@ -1,6 +1,9 @@
 """A file that a user names, as bytes and as text."""
 
+import gzip
+import io
 import re
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -39,7 +42,8 @@ class InputFile:
         """The content as Unicode with plain newlines, whichever way it was saved."""
         if self.content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
             raise ValueError("is a workbook or an archive: save it as plain text")
-        text = decoded(self.content)
+        is_packed = self.content.startswith(b"\x1f\x8b")
+        text = decoded(_unpacked(self.content) if is_packed else self.content)
         if text is None or "\0" in text:
             raise ValueError("is not a text file: save it as UTF-8 text")
         return re.sub(r"\r{1,3}\n|\r", "\n", text).rstrip("\x1a")
@@ -48,3 +52,13 @@ class InputFile:
         if (text := self.text()).count("\n") > most:
             raise ValueError(f"has more than the limit of {most} lines: thin it out")
         return text.split("\n")
+
+
+def _unpacked(content: bytes) -> bytes:
+    try:
+        plain = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LARGEST_FILE + 1)
+    except (OSError, EOFError, zlib.error):
+        raise ValueError("is a damaged gzip file: copy it again") from None
+    if len(plain) > LARGEST_FILE:
+        raise ValueError(f"unpacks to more than the limit of {LARGEST_FILE // 10**6} MB")
+    return plain

@@ -47,6 +47,11 @@ def read_rows(lines: list[str], header: Header, indices: set[int]) -> tuple[dict
     return columns, skipped
 
 
+def has_rows(lines: list[str], header: Header) -> bool:
+    indices = {places[0].index for each, places in header.places.items() if each.unit is not None}
+    return _span(lines, header, indices)[0] > 0
+
+
 def _span(lines: list[str], header: Header, indices: set[int]) -> tuple[int, int]:
     """The first and the last line that try to give a value. Words may stand before and after."""
 

@@ -4,6 +4,7 @@ import datetime
 from types import SimpleNamespace
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -44,11 +45,15 @@ def logged(plan=PLAN, gap=150):
 
 def read(tmp_path, header, row):
     (tmp_path / "log.txt").write_text("\n".join([header, *map(row, logged())]))
-    files = Files(tmp_path)
-    profile = read_profiles({"test": "log.txt"}, files)["test"]
+    return assert_is_read(tmp_path, "log.txt")
+
+
+def assert_is_read(folder, name):
+    files = Files(folder)
+    profile = read_profiles({"test": name}, files)["test"]
     passed = [np.trapezoid(np.maximum(way * profile.value, 0), profile.time) for way in (1, -1)]
     assert [*passed, profile.time[-1]] == pytest.approx([1800, 600, 2400], rel=1e-4)
-    volts = read_measurement("log.txt", files).value
+    volts = read_measurement(name, files).value
     assert volts == pytest.approx([each.v for each in logged()])
     return files
 
@@ -104,6 +109,25 @@ def test_maccors_volts_may_be_millivolts(tmp_path):
 def test_a_profile_in_the_projects_own_layout_stays_linear(tmp_path):
     (tmp_path / "p.csv").write_text("step,time_s,current_A\n1,0,0\n1,10,0\n2,20,2\n2,30,2")
     assert read_profiles({"a": "p.csv"}, Files(tmp_path))["a"].time.tolist() == [0, 10, 20, 30]
+
+
+def test_a_workbook_with_sheets_of_units_plans_and_summaries(tmp_path):
+    header = ["Step", "Cur(A)", "Voltage(V)", "Relative Time(h:min:s.ms)", "Absolute Time"]
+    rows = [[r.k, r.i, r.v, r.clock, r.date] for r in logged()]
+    sheets = {
+        "unit": [["Time", "Current", "Voltage"], ["hh:mm:ss", "A", "V"]],
+        "Statis_1_1": [header, rows[-1]],
+        "Detail_1_1": [header, *rows[:11]],
+        "Detail_1_1_1": [header, *rows[11:]],
+        "idle": [["Date", "Voltage(V)", "Current(A)"], [START, 3.8, 0]],
+    }
+    book = openpyxl.Workbook()
+    for name, lines in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in lines:
+            sheet.append(line)
+    book.save(tmp_path / "log.xlsx")
+    assert_is_read(tmp_path, "log.xlsx")
 
 
 def test_a_drive_cycle_stays_linear_where_its_state_changes(tmp_path):
