@@ -3,8 +3,8 @@
 import hashlib
 import html
 import os
-import re
-from collections.abc import Callable, Iterable, Mapping
+import tomllib
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,25 +13,27 @@ from typing import Any
 
 import tomli_w
 
-from joulefem.app.data import HELD_NAME
 from joulefem.app.documents import (
     FileName,
     as_document,
-    declared_at,
+    dotted,
     flatten,
-    read_toml,
     renamed,
     take_files,
+    unit_at,
     value_at,
 )
+from joulefem.app.draft import Draft
 from joulefem.app.laws import Laws, changed_laws, digest_of_function
-from joulefem.app.overrides import Overrides, apply_override, key_parts, listed_overrides
+from joulefem.app.overrides import Overrides, key_parts, listed_overrides
 from joulefem.app.saving import save_case
 from joulefem.base.errors import InputError
 from joulefem.base.reading.file import InputFile
-from joulefem.base.schema import CaseTable, Files, Table
-from joulefem.base.validation import as_written, look_up, tables_in, validate
-from joulefem.models import MODELS, find_model
+from joulefem.base.schema import CaseTable
+from joulefem.base.store import Store
+from joulefem.base.units import UnitError, to_si
+from joulefem.base.validation import as_written, look_up, tables_in
+from joulefem.models import MODELS
 
 PathLike = str | os.PathLike[str]
 
@@ -44,7 +46,7 @@ class UnknownKeyError(InputError, KeyError):
 class Case:
     """A validated case, which never changes.
 
-    Public are `name`, `model`, `laws`, `case[key]`, `replace`, `with_laws` and `save`.
+    Public are `name`, `model`, `laws`, `case[key]`, `si`, `replace`, `with_laws` and `save`.
     """
 
     name: str
@@ -74,6 +76,17 @@ class Case:
             raise UnknownKeyError(f"{self.source}: {key} {error}") from None
         return renamed(value, {name: FileName.of(name, file) for name, file in self.files.items()})
 
+    def si(self, key: str) -> float:
+        """A key's value as a number in SI."""
+        value = self[key]
+        if isinstance(value, int | float):
+            return value
+        with suppress(UnitError):
+            if unit := unit_at(type(self.values), key, value):
+                return to_si(str(value), unit)
+        problem = "is not given" if value is None else f"= {as_written(value)[:80]} is no number"
+        raise InputError(f"{self.source}: {key} {problem}")
+
     def __contains__(self, key: str) -> bool:
         with suppress(UnknownKeyError):
             return self[key] is not None
@@ -87,11 +100,12 @@ class Case:
         if all(self._has_already(key, value) for key, value in pairs):
             return self
         written = {key for key, _ in pairs if self._is_written(key)}
-        return self.changed(
+        effective = (
             (key, value)
             for key, value in pairs
             if value is not None or key in written or not self._knows(key)
         )
+        return case_of(draft_of(self).changed(effective))
 
     def with_laws(self, laws: Mapping[str, Callable[..., Any] | None]) -> "Case":
         """A new case whose model takes these functions of UFL expressions. None removes one."""
@@ -122,7 +136,7 @@ class Case:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (Draft.of(self), dict(self.laws))
+        return case_of, (draft_of(self),)
 
     def __repr__(self) -> str:
         lines = [f"  {key} = {text}" for key, text, is_given in self._shown() if is_given]
@@ -140,7 +154,7 @@ class Case:
 
     def _shown(self) -> list[tuple[str, str, bool]]:
         rows = []
-        for key, value in self.inputs().items():
+        for key, value in dotted(self.inputs()):
             text = as_written(value)
             rows.append((key, text[:200] + "..." * (len(text) > 200), self._is_written(key)))
         for name, law in self.laws.items():
@@ -256,13 +270,6 @@ class Case:
                 f"since a case file holds no code; {remedy}"
             )
 
-    def changed(self, changes: Iterable[tuple[str, Any]]) -> "Case":
-        """As `replace`, for which a key's value is spelled out even if it is the default."""
-        case = Draft.of(self).validated(changes)
-        if self.laws and case.model != self.model:
-            raise InputError(f"{self.source}: model cannot change under laws; remove them first")
-        return replace(case, laws=self.laws)
-
     def _settings(self) -> dict[str, Any]:
         """What decides the solve: numbers in SI, and files by their content."""
         settings = dict(flatten(type(self.values), self.fingerprint()))
@@ -274,106 +281,62 @@ class Case:
         return settings
 
 
-@dataclass(frozen=True)
-class Draft:
-    """A case before it is validated. It may be one that only a sweep's values complete."""
-
-    name: str
-    document: Mapping[str, Any]
-    """With its `model`."""
-    path: Path | None = None
-    folder: Path | None = None
-    """Where its files' paths start; if None, in the working directory."""
-    held: dict[str, InputFile] = field(default_factory=dict)
-    """The files that have been read, by their paths as written."""
-
-    @classmethod
-    def read(cls, path: Path) -> "Draft":
-        return cls(path.stem, read_toml(path), path, path.parent)
-
-    @classmethod
-    def of(cls, case: Case) -> "Draft":
-        document = {"model": case.model} | case.document
-        return cls(case.name, document, case.path, case.path and case.folder, dict(case.files))
-
-    def validated(self, changes: Iterable[tuple[str, Any]] = ()) -> Case:
-        """Or an InputError with all the faults."""
-        source, changes = str(self.path or self.name), list(changes)
-        document, held, faults = renamed(self.document, {}), dict(self.held), []
-        name = str(dict(changes).get("model", document.get("model"))).strip().lower()
-        schema = MODELS[name].schema if name in MODELS else Table
-        for key, value in changes:
-            try:
-                given = take_files(as_document(schema, key_parts(key), value), held)
-                apply_override(document, key, given)
-            except ValueError as error:
-                faults.append(f"{source}: {key} cannot be set: {error}")
-        unset = [fault.partition(" cannot be set")[0] for fault in faults]
-        if laws := document.pop("laws", None):
-            faults.append(
-                f"{source}: laws = {as_written(laws)} were Python functions, which a case file "
-                'does not carry; go on from Python, with load_case(path, {"laws": None})'
-                ".with_laws({...})"
-            )
-        files = Files(self.folder or Path(), held=held)
-        try:
-            model = find_model(document.pop("model", None), source)
-            values = validate(model.schema, document, files, source)
-        except InputError as error:
-            lines = str(error).split("\n")
-            faults += [line for line in lines if line.partition(" is missing")[0] not in unset]
-        if faults:
-            raise InputError(_without_held_names("\n".join(faults)))
-        # A sweep's cases then share one reading of each file.
-        self.held.update({name: f for name, f in files.read_so_far.items() if name not in held})
-        remarks = tuple(files.notes), tuple(files.cautions)
-        read, folder = files.read_so_far, files.folder.absolute()
-        return Case(self.name, model.name, values, document, read, folder, *remarks, self.path)
+CaseLike = Case | Mapping[str, Any] | PathLike
+"""A case, its keys, or its file."""
 
 
-def _without_held_names(message: str) -> str:
-    """The user has given data, and knows of no file."""
-
-    def row(found: re.Match[str]) -> str:
-        return f"row {int(found[1]) - 2} (from 0)"
-
-    lines = []
-    for line in message.split("\n"):
-        if (found := HELD_NAME.search(line)) and found[1] == "csv":
-            line = re.sub(r"\bline (\d+)", row, line)
-        lines.append(re.sub(f'"?{HELD_NAME.pattern}"?', "<data>", line))
-    return "\n".join(lines)
-
-
-def _unpickled(draft: Draft, laws: Laws) -> Case:
-    return draft.validated().with_laws(laws)
-
-
-def case_from(source: "Case | Mapping[str, Any] | PathLike", overrides: Overrides = ()) -> Case:
+def draft_of(source: CaseLike | Draft, overrides: Overrides = ()) -> Draft:
     if isinstance(source, Case):
-        return source.replace(overrides)
-    if isinstance(source, Mapping):
-        # Dotted keys come last, so that they add to the tables instead of being replaced by them.
-        given = [pair for pair in listed_overrides(source) if pair[1] is not None]
-        given.sort(key=lambda pair: "." in pair[0])
-        name = str(source.get("model")).strip().lower()
-        draft = Draft(name if name in MODELS else "case", {})
-        return draft.validated(given + listed_overrides(overrides))
-    if not isinstance(source, str | os.PathLike):
+        document, folder = {"model": source.model} | source.document, source.path and source.folder
+        held, laws = dict(source.files), dict(source.laws)
+        source = Draft(source.name, document, source.path, folder, held, laws)
+    elif isinstance(source, Mapping):
+        source = Draft.of_dict(source)
+    elif isinstance(source, str | os.PathLike):
+        source = Draft.of_file(Path(source))
+    elif not isinstance(source, Draft):
         raise InputError(
             f"a {type(source).__name__} is no case; give a Case, a dict or the path of a case file"
         )
-    return read_case(Path(source), overrides)
+    changes = listed_overrides(overrides)
+    return source.changed(changes) if changes else source
 
 
-def read_case(
-    path: Path, overrides: Overrides = (), varied: Mapping[str, Any] | None = None
-) -> Case:
-    return Draft.read(path).validated(listed_overrides(overrides) + listed_overrides(varied or {}))
+def folder_in(source: object) -> Path | None:
+    """If that is what stands in place of a case."""
+    return Path(source) if isinstance(source, str | os.PathLike) and os.path.isdir(source) else None
 
 
-def is_whole_number(path: Path, key: str) -> bool:
-    """Whether the dotted key of this case file counts something."""
-    schema = find_model(read_toml(path).get("model"), path).schema
-    declared, _ = declared_at(schema, key.split("."))
-    return bool(declared and declared.accepts.startswith("whole number"))
+def case_of(draft: Draft, changes: Mapping[str, Any] | None = None) -> Case:
+    """Or an InputError with all the faults. The cases of one draft share each file's reading."""
+    changed = draft.changed((changes or {}).items())
+    document, values, files = changed.validated()
+    draft.held.update({n: file for n, file in files.read_so_far.items() if n not in changed.held})
+    laws = changed_laws({}, draft.laws, values.law_names, draft.source)
+    return Case(
+        *(draft.name, changed.model.name, values, document),
+        *(files.read_so_far, files.folder.absolute(), tuple(files.notes), tuple(files.cautions)),
+        *(draft.path, MappingProxyType(laws)),
+    )
+
+
+def case_from(source: CaseLike, overrides: Overrides = ()) -> Case:
+    if isinstance(source, Case):
+        return source.replace(overrides)
+    return case_of(draft_of(source, overrides))
+
+
+def read_case(path: Path, overrides: Overrides = (), laws: Laws | None = None) -> Case:
+    """`laws` are those that a run folder's case file names."""
+    return case_of(replace(draft_of(path, overrides), laws=laws or {}))
+
+
+def case_of_store(store: Store, name: str, laws: Laws) -> Case:
+    """The case that a run keeps."""
+    held = {}
+    for pattern in (f"inputs/{'*/' * depth}*" for depth in range(4)):
+        for path in store.names(pattern):
+            with suppress(IsADirectoryError):
+                held[path] = InputFile(Path(path).name, store.read(path))
+    document = tomllib.loads(store.read("case.toml").decode())
+    return case_of(Draft(name, document, held=held, laws=laws))

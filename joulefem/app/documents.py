@@ -13,6 +13,7 @@ from joulefem.app.overrides import DEEPEST, is_too_deep, plain
 from joulefem.base.errors import InputError, suggest
 from joulefem.base.reading.file import InputFile
 from joulefem.base.schema import Declaration, Table
+from joulefem.base.units import si_unit_of
 from joulefem.base.validation import declaration, nested_schema
 
 LARGEST_CASE = 10_000_000
@@ -145,6 +146,23 @@ def flatten(schema: type[Table], document: Any, prefix: str = "") -> Iterator[tu
             yield from flatten(nested, value, f"{prefix}{name}.")
         elif value is not None and value != {}:
             yield prefix + name, value
+
+
+def dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """With the keys of free tables, such as a battery's [bpx], spelled out too."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def unit_at(schema: type[Table], key: str, value: Any) -> str:
+    """The SI unit of a key's value, such as "60 um", or nothing."""
+    declared, below = declared_at(schema, key.split("."))
+    if declared and declared.unit and not below:
+        return declared.unit
+    return si_unit_of(value) if isinstance(value, str) else ""
 
 
 def value_at(

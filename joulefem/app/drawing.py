@@ -36,8 +36,7 @@ def write_report(root: Path, plots: bool) -> None:
     write_text(folder.own("report.html"), page)
 
 
-def write_comparison(roots: list[Path], path: Path, plots: bool = True) -> None:
-    runs = [Run(root) for root in roots]
+def write_comparison(runs: list[Run], path: Path, plots: bool = True) -> None:
     if path.is_dir() or (path.exists() and report.COMPARISON_MARK not in path.read_bytes()[:1000]):
         raise InputError(
             f"{path} exists and is no comparison of runs; name another file with --out"

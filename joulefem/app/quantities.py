@@ -1,6 +1,7 @@
 """Pint quantities of any registry, spelled as a case file spells them."""
 
 import math
+import re
 from typing import Any
 
 from joulefem.base.units import UnitError, to_si
@@ -38,6 +39,7 @@ def _spelled(quantity: Any) -> str:
     below: list[str] = []
     for name, power in quantity.unit_items():
         symbol = format(type(quantity)(1.0, name).units, "~C").replace("°", "deg")
+        symbol = re.sub("[µμ]", "u", symbol).replace("Ω", "ohm").replace("\N{OHM SIGN}", "ohm")
         factor = symbol + ("" if abs(power) == 1 else f"^{abs(power):g}")
         (above if power > 0 else below).append(factor)
     return "/".join(["*".join(above) or "1", *below])

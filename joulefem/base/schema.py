@@ -51,8 +51,11 @@ class Files:
         """`beside` gives the names of further files that this one refers to."""
         if not isinstance(written, str) or not written.strip():
             raise ValueError('is not a path; give a file name in quotes, such as "data.csv"')
-        if written in self.held:
-            self.read_so_far[written] = self.held[written]
+        if written in self.held and written not in self.read_so_far:
+            file = self.held[written]
+            near = (self.held.get(str(Path(written).parent / name)) for name in beside(file))
+            others = file.beside or tuple(each for each in near if each)
+            self.read_so_far[written] = replace(file, beside=others)
         if written not in self.read_so_far:
             path = self.path_of(written)
             file = InputFile.read(path)

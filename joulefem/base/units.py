@@ -83,6 +83,22 @@ def has_unit_of(text: str, unit: str) -> bool:
     return True
 
 
+def si_unit_of(text: str) -> str:
+    """The SI unit of a quantity, or nothing for any other text."""
+    try:
+        given = _unit(split_quantity(text)[1])
+    except UnitError:
+        return ""
+    named = (name for name in _KINDS if _unit(name).dimensionality == given.dimensionality)
+    powers = _registry().Quantity(1.0, given).to_root_units().unit_items()
+    symbols = {"meter": "m", "second": "s", "gram": "kg", "ampere": "A", "kelvin": "K"}
+    symbols |= {"mole": "mol", "radian": "rad"}
+    factors = [(symbols[n] + f"^{abs(p):g}" * (abs(p) != 1), p) for n, p in powers]
+    above = "*".join(factor for factor, power in factors if power > 0) or "1"
+    base = "/".join([above, *(factor for factor, power in factors if power < 0)])
+    return next(named, base if factors else "")
+
+
 def kind_of(unit: str) -> str:
     """What a unit measures, such as "a length"."""
     dimension = _unit(unit).dimensionality

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from joulefem.app import console
-from joulefem.app.overrides import parse_overrides, parse_value
+from joulefem.app.case import PathLike
+from joulefem.app.data import is_column, is_pandas
+from joulefem.app.overrides import Overrides, listed_overrides, parse_value, plain
 from joulefem.base.errors import InputError
 from joulefem.base.reading.columns import REMARKS
 from joulefem.base.reading.file import InputFile
@@ -20,6 +23,10 @@ from joulefem.base.tables import Array
 from joulefem.base.units import NUMBER, UnitError, split_quantity, to_si
 
 Row = dict[str, Any]
+Vary = Mapping[str, Any] | Sequence[str]
+"""Each key's values, or texts as --vary takes them."""
+Cases = PathLike | Iterable[Mapping[str, Any]] | Any
+"""A file, a list of dicts or a DataFrame, with a row of keys for each case."""
 MOST_CASES = 100_000
 _END = rf"\s*({NUMBER})\s*([^:,\"']*?)\s*"
 _RANGE = re.compile(rf"{_END}:{_END}(?::\s*(\d{{1,9}})\s*)?(:\s*log\s*)?")
@@ -61,26 +68,59 @@ def read_span(text: str, whole: bool) -> Span:
     return _span(found, whole)
 
 
+def range_text(ends: Any) -> str:
+    """LOW:HIGH or LOW:HIGH:log, of such a tuple. Raises ValueError with the rest of a sentence."""
+    if isinstance(ends, str):
+        return ends
+    parts = plain(ends)
+    if not isinstance(parts, list) or len(parts) < 2 or parts[2:] not in ([], ["log"]):
+        raise ValueError('is no range; give (low, high) or (low, high, "log")')
+    return ":".join(map(str, parts))
+
+
+def listed_vary(vary: Vary) -> list[tuple[str, Any]]:
+    if isinstance(vary, Mapping):
+        return [(str(key), values) for key, values in vary.items()]
+    texts = [vary] if isinstance(vary, str) else vary
+    if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
+        raise InputError('vary takes a dict of keys, such as {"air_gap": ["2 mm", "4 mm"]}')
+    return [(key.strip(), rest.strip()) for key, _, rest in (t.partition("=") for t in texts)]
+
+
+def is_table_of_cases(given: Any) -> bool:
+    is_listed = isinstance(given, list | tuple) and given and isinstance(given[0], Mapping)
+    return bool(is_listed or isinstance(given, os.PathLike) or is_pandas(given, "DataFrame"))
+
+
 def plan_rows(
-    vary: Sequence[str],
-    table: Path | None = None,
+    vary: Vary,
+    table: Cases | None = None,
     samples: int | None = None,
     seed: int = 0,
     is_whole: Callable[[str], bool] = lambda key: False,
     may_sample: bool = True,
+    written: Callable[[str, Any], Any] = lambda key, value: plain(value),
 ) -> list[Row]:
-    """Every combination of the lists, the table's rows and the samples of the open ranges."""
-    factors: list[list[Row]] = [_table_rows(table)] if table else []
-    keys, spans = list(factors[0][0]) if table else [], {}
-    for text in vary:
-        key, _, values = (part.strip() for part in text.partition("="))
-        if not key or not values:
+    """Every combination of the lists, the table's rows and the samples of the open ranges.
+
+    `written` gives a key's value from Python as a case file holds it.
+    """
+    factors: list[list[Row]] = [] if table is None else [_rows_of(table, written)]
+    keys, spans = list(factors[0][0]) if factors else [], {}
+    for key, values in listed_vary(vary):
+        text = f"{key}={values}".removesuffix("=") if isinstance(values, str) else key
+        if not key or (isinstance(values, str) and not values):
             raise InputError(f"--vary {text} is incomplete; write KEY=A,B,C or KEY=LOW:HIGH:COUNT")
         if key in keys:
             raise InputError(f"{key} is varied twice; give all its values in one place")
         keys.append(key)
         try:
-            if not (span := _RANGE.fullmatch(values)):
+            if samples is not None and isinstance(values, tuple):
+                values = range_text(values)
+                read_span(values, False)
+            if not isinstance(values, str):
+                factors.append([{key: written(key, value)} for value in _given(values)])
+            elif not (span := _RANGE.fullmatch(values)):
                 factors.append([{key: value} for value in _listed(values)])
             elif span[5] is None and not may_sample:
                 raise ValueError("has no count; write KEY=LOW:HIGH:COUNT")
@@ -109,14 +149,41 @@ def plan_rows(
     return [{key: row[key] for key in keys} for row in merged]
 
 
-def refuse_set_and_varied(settings: Sequence[str], varied: Iterable[str]) -> None:
-    if both := {key for key, _ in parse_overrides(settings)}.intersection(varied):
+def refuse_set_and_varied(settings: Overrides, varied: Iterable[str]) -> None:
+    if both := {key for key, _ in listed_overrides(settings)}.intersection(varied):
         raise InputError(f"{min(both)} is both set and varied; give it once")
 
 
 def _refuse_size(count: int) -> None:
     if not 1 <= count <= MOST_CASES:
         raise InputError(f"the sweep would have {count} cases; it takes 1 to {MOST_CASES}")
+
+
+def _given(values: Any) -> list[Any]:
+    is_listed = is_column(values) or (isinstance(values, Iterable) and not hasattr(values, "ndim"))
+    if not is_listed or isinstance(values, Mapping | set) or is_pandas(values, "DataFrame"):
+        raise ValueError("needs a list of values; put a single one in brackets")
+    listed = list(itertools.islice(values, MOST_CASES + 1))
+    _refuse_size(len(listed))
+    if any(value is None for value in listed):
+        raise ValueError("lists None; a sweep sets keys, and removes none")
+    return listed
+
+
+def _rows_of(table: Any, written: Callable[[str, Any], Any]) -> list[Row]:
+    """As in a file, a row that lacks a key keeps the case's value."""
+    if isinstance(table, str | os.PathLike):
+        return _table_rows(Path(table))
+    if is_pandas(table, "DataFrame"):
+        table = table.astype(object).where(table.notna(), None).to_dict("records")
+    rows = list(table) if isinstance(table, Iterable) else [table]
+    if not all(isinstance(row, Mapping) for row in rows):
+        raise InputError("--cases takes a file, a DataFrame, or a list with a dict for each case")
+    _refuse_size(len(rows))
+    keys = dict.fromkeys(key for row in rows for key in row)
+    if all(REMARKS.fullmatch(str(key)) for key in keys):
+        raise InputError("--cases names no key of the case")
+    return [{str(key): written(str(key), row.get(key)) for key in keys} for row in rows]
 
 
 def _listed(text: str) -> list[Any]:

@@ -4,10 +4,14 @@ import itertools
 import shlex
 import shutil
 import time
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from joulefem.app import claim, console, slurm
-from joulefem.app.case import read_case
+from joulefem.app import claim, console, slurm, voice
+from joulefem.app.case import case_of, draft_of
+from joulefem.app.documents import read_toml
 from joulefem.base.errors import InputError, JoulefemError, SolverError
 from joulefem.base.files import write_text
 from joulefem.base.folder import LEDGER, RunFolder
@@ -31,12 +35,20 @@ def submit(
     request: Request, profile: Profile, ranks: int, plots: bool, case_plots: bool, dry_run: bool
 ) -> Path:
     """Submit what the folder still lacks, and return the folder."""
-    root, sweeping = request.root, request.varies or is_sweep(request.source)
+    root = request.root
+    sweeping = request.varies or bool(request.earlier and is_sweep(root))
+    if laws := _stored_laws(root) if request.earlier else request.laws:
+        raise InputError(
+            f"a Slurm job cannot take the Python laws {', '.join(map(str, laws))}, since a case "
+            "file holds no code; call run or sweep in a script, and submit that with sbatch"
+        )
+    if request.columns and (not sweeping or any(map(callable, _columns(request)))):
+        raise InputError('--column takes texts such as "max(TABLE.COLUMN)" here, and needs a sweep')
     if sweeping:
         planned = request.validated()
     else:
-        source = root / "case.toml" if request.source.is_dir() else request.source
-        case = read_case(source, request.settings)
+        source = root / "case.toml" if request.earlier else request.draft
+        case = case_of(draft_of(source, request.settings))
     if profile.image and "://" not in profile.image and not Path(profile.image).exists():
         problem = f"the image {profile.image} does not exist; build it as docs/clusters.md says"
         if not dry_run:
@@ -73,6 +85,16 @@ def submit(
     return root
 
 
+def _stored_laws(root: Path) -> Any:
+    with suppress(InputError, IndexError):  # what is damaged is mended or refused further on
+        return read_toml(run_folders(root)[0] / "case.toml").get("laws")
+    return None
+
+
+def _columns(request: Request) -> list[object]:
+    return list(request.columns.values()) if isinstance(request.columns, Mapping) else []
+
+
 def _send(root: Path, folders: list[str], profile: Profile, dry_run: bool) -> None:
     jobs, rivals = slurm.Jobs(), script.rival_variables(profile)
 
@@ -105,7 +127,7 @@ def _send(root: Path, folders: list[str], profile: Profile, dry_run: bool) -> No
         if jobs.ids:
             slurm.write_jobs(root, jobs)
     if jobs.ids:
-        print(f"submitted {len(folders)} case(s) as job(s) {', '.join(jobs.ids)}")
+        voice.tell(f"submitted {len(folders)} case(s) as job(s) {', '.join(jobs.ids)}")
 
 
 def _gather_if_stale(root: Path, plots: bool) -> None:
@@ -130,5 +152,5 @@ def wait(root: Path, plots: bool) -> None:
     with claim.locked(root, wait=True):
         _gather_if_stale(root, plots)
     states = states_of(root, run_folders(root))
-    print(tally(states))
+    voice.tell(tally(states))
     raise_unless_done(root, states)

@@ -3,12 +3,15 @@
 import hashlib
 import json
 import re
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from joulefem.app import claim, console
-from joulefem.app.case import Case, read_case
+from joulefem.app.case import Case, CaseLike, case_of, draft_of, read_case
+from joulefem.app.data import HELD_NAME
+from joulefem.app.draft import Draft
+from joulefem.app.overrides import Overrides
 from joulefem.base.errors import InputError
 from joulefem.base.files import write_bytes, write_text
 from joulefem.base.folder import RunFolder
@@ -41,6 +44,8 @@ class Sweep:
     members: list[Member]
     purpose: str = "sweep"
     """Or "convergence" or "optimization", which have reports of their own."""
+    columns: dict[str, str | dict[str, Any]] = field(default_factory=dict)
+    """The user's own: each a reduction's text, or what a function gave for each folder."""
 
     @property
     def folders(self) -> list[Path]:
@@ -60,27 +65,25 @@ def open_sweep(root: Path) -> Sweep:
         members = [Member(**member) for member in stored["cases"]]
         if not all(m.folder.removeprefix("cases/").isdecimal() for m in members):
             raise ValueError("a case lies outside cases/")
-        return Sweep(root, stored["name"], stored["model"], members, stored.get("purpose", "sweep"))
+        purpose, columns = stored.get("purpose", "sweep"), dict(stored.get("columns", {}))
+        if not all(isinstance(column, str | dict) for column in columns.values()):
+            raise ValueError("a column is neither text nor values")
+        return Sweep(root, stored["name"], stored["model"], members, purpose, columns)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} cannot be read ({error}); name a folder of a sweep") from None
 
 
-def validate_all(path: Path, settings: Sequence[str], rows: list[Row]) -> list[Case]:
+def validate_all(source: CaseLike | Draft, settings: Overrides, rows: list[Row]) -> list[Case]:
     """All the cases, or an InputError that names each fault once, with the cases that have it."""
     refuse_set_and_varied(settings, rows[0])
-    cases = []
+    cases, draft = [], draft_of(source, settings)
     faults: dict[str, list[int]] = {}
-    files: dict[InputFile, InputFile] = {}
     for index, row in enumerate(rows):
         try:
-            case = read_case(path, settings, _keys_of(row))
+            cases.append(case_of(draft, _keys_of(row)))
         except InputError as error:
             for line in str(error).splitlines():
                 faults.setdefault(line, []).append(index)
-            continue
-        for written, file in case.files.items():  # one copy in memory for all the cases
-            case.files[written] = files.setdefault(file, file)
-        cases.append(case)
     lines = [
         line + ("" if len(found) == len(rows) else f" ({_which(found, rows)})")
         for line, found in faults.items()
@@ -109,6 +112,12 @@ def with_earlier(root: Path, rows: list[Row]) -> tuple[list[Row], list[Row]]:
     for key in keys:
         earlier.pop(key, None)
     return [member.values | member.remarks for member in earlier.values()], rows
+
+
+def data_in(root: Path) -> dict[str, InputFile]:
+    """What stands in the folder's cases for data from Python, and is named by its content."""
+    paths = {p.name: p for p in root.glob("cases/*/inputs/*") if HELD_NAME.fullmatch(p.name)}
+    return {name: InputFile(name, path.read_bytes()) for name, path in paths.items()}
 
 
 def _spelling_aside(row: Row) -> str:
@@ -160,7 +169,8 @@ def prepare_sweep(
             claim.queue(case, root / member.folder, force=True)
         else:
             _mend(root, member, case)
-    sweep = Sweep(root, cases[0].name, cases[0].model, members, purpose)
+    columns = open_sweep(root).columns if earlier else {}
+    sweep = Sweep(root, cases[0].name, cases[0].model, members, purpose, columns)
     # Last, so that the list never names a case that is not stored.
     if members != earlier:
         write_sweep(sweep)
@@ -230,6 +240,7 @@ def add_case(sweep: Sweep, case: Case, row: Row) -> Member:
 def write_sweep(sweep: Sweep) -> None:
     stored = {"format_version": FORMAT_VERSION, "name": sweep.name, "model": sweep.model}
     stored |= {"purpose": sweep.purpose, "cases": [_stored(member) for member in sweep.members]}
+    stored |= {"columns": sweep.columns} if sweep.columns else {}
     text = json.dumps(stored, indent=1, default=str) + "\n"
     write_text(RunFolder(sweep.root).own("sweep.json"), text)
 

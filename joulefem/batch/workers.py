@@ -9,18 +9,22 @@ import selectors
 import signal
 import subprocess
 import sys
+import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import TextIO
 
-from joulefem.app import console, pipeline, startup
+from joulefem.app import claim, console, pipeline, startup
 from joulefem.app.case import read_case
-from joulefem.app.failures import STOPPED, killed_by, on_stop_signal
+from joulefem.app.failures import STOP_SIGNALS, STOPPED, killed_by, on_stop_signal
 from joulefem.app.launch import end_with_parent
+from joulefem.app.laws import Laws
 from joulefem.app.ranks import child_environment
 from joulefem.app.summary import record_failure
 from joulefem.base.errors import DamagedError, InputError, SolverError, Stopped
+from joulefem.batch.place import Place
 from joulefem.postprocess.run import Run
 
 # Compiled modules cannot be unloaded, so a worker is replaced now and then.
@@ -28,29 +32,64 @@ _CASES_PER_WORKER = 500
 _REPLY = b"finished\n"
 
 
-def solve_queued(folder: Path, ranks: int | None, plots: bool) -> None:
+def solve_queued(folder: Path, ranks: int | None, plots: bool, laws: Laws | None = None) -> None:
     try:
-        case = read_case(folder / "case.toml")
+        case = read_case(folder / "case.toml", laws=laws)
     except InputError as error:
         record_failure(folder, error)
         raise
+    # A law that keeps notes of its calls is not what it was when the case was queued.
+    afresh = bool(laws) and claim.never_started(folder)
     try:
-        pipeline.run(case, folder, ranks=ranks, plots=plots, resume=True)
+        pipeline.run(case, folder, ranks=ranks, plots=plots, resume=not afresh, force=afresh)
     except DamagedError:
         pipeline.run(case, folder, ranks=ranks, plots=plots, force=True)
 
 
+class _Fork:
+    """As much of Popen as a worker needs. Only a copy of this process has a user's laws."""
+
+    def __init__(self, ranks: int | None, plots: bool, laws: Laws) -> None:
+        (orders, to_child), (from_child, replies) = os.pipe(), os.pipe()
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
+            self.pid = os.fork()
+        if not self.pid:
+            try:
+                os.setpgid(0, 0)
+                end_with_parent()
+                for number in STOP_SIGNALS:
+                    signal.signal(number, signal.SIG_DFL)
+                sys.stdout = sys.stderr = sys.__stderr__  # a notebook's belong to the parent
+                with open(orders) as stream:
+                    _serve(stream, replies, ranks, plots, laws)
+            finally:
+                os._exit(0)  # without the parent's handlers, which would finalise its MPI
+        os.close(orders)
+        os.close(replies)
+        self.stdin, self.stdout = os.fdopen(to_child, "wb", 0), os.fdopen(from_child, "rb", 0)
+
+    def send_signal(self, number: int) -> None:
+        os.kill(self.pid, number)
+
+    def wait(self) -> int:
+        return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+
+
 class _Worker:
-    def __init__(self, ranks: int | None, plots: bool) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, json.dumps([ranks, plots])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=child_environment(),
-            bufsize=0,
-            process_group=0,
-            preexec_fn=end_with_parent,
-        )
+    def __init__(self, ranks: int | None, plots: bool, laws: Laws) -> None:
+        self.process: _Fork | subprocess.Popen[bytes]
+        if laws:
+            self.process = _Fork(ranks, plots, laws)
+        else:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, json.dumps([ranks, plots])],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=child_environment(),
+                bufsize=0,
+                process_group=0,
+                preexec_fn=end_with_parent,
+            )
         assert self.process.stdin and self.process.stdout
         self.orders, self.replies = self.process.stdin, self.process.stdout
         self.folder, self.count = Path(), 0
@@ -61,6 +100,8 @@ class _Worker:
             self.orders.write(json.dumps(str(folder)).encode() + b"\n")
 
     def close(self) -> int:
+        with suppress(BrokenPipeError):  # a later fork holds the pipe open, so no end would show
+            self.orders.write(b"\n")
         self.orders.close()
         self.replies.close()
         return self.process.wait()
@@ -69,12 +110,24 @@ class _Worker:
 class Pool:
     """Workers that stay warm from one call of `solve` to the next, until `close`."""
 
-    def __init__(self, jobs: int, ranks: int | None, plots: bool) -> None:
-        self._jobs, self._ranks, self._plots = jobs, ranks, plots
+    def __init__(
+        self,
+        jobs: int,
+        ranks: int | None,
+        plots: bool,
+        laws: Laws | None = None,
+        place: Place | None = None,
+    ) -> None:
+        self._jobs, self._ranks, self._plots, self.laws = jobs, ranks, plots, laws or {}
         self._idle: list[_Worker] = []
+        # Work that keeps no folder is not worth a worker's start, nor its shelter from a crash.
+        is_light = bool(laws) or (place is not None and not place.folder)
+        self._is_here = is_light and jobs == 1 == (ranks or 1)
 
     def solve(self, folders: Sequence[Path], report: Callable[[int], None]) -> bool:
         """Each folder's summary then says how it ended. Returns whether a signal cut it short."""
+        if self._is_here:
+            return self._solve_here(folders, report)
         waiting, finished, stopped = deque(folders), 0, False
         busy = selectors.DefaultSelector()
 
@@ -87,7 +140,7 @@ class Pool:
         with busy, on_stop_signal(stop):
             while (waiting and not stopped) or busy.get_map():
                 while waiting and not stopped and len(busy.get_map()) < self._jobs:
-                    worker = self._idle.pop() if self._idle else _Worker(self._ranks, self._plots)
+                    worker = self._idle.pop() if self._idle else self._new_worker()
                     busy.register(worker.replies, selectors.EVENT_READ, worker)
                     worker.start(waiting.popleft())
                 for key, _ in busy.select(timeout=1):
@@ -101,20 +154,43 @@ class Pool:
                     report(finished := finished + 1)
         return stopped
 
+    def solve_all(self, folders: Sequence[Path]) -> bool:
+        """As `solve`, with its progress shown, and then `close`."""
+        with closing(self), console.progress() as show:
+
+            def report(finished: int) -> None:
+                show(finished / max(len(folders), 1), f"{finished} of {len(folders)} cases")
+
+            report(0)
+            return self.solve(folders, report)
+
     def close(self) -> None:
         while self._idle:
             self._idle.pop().close()
 
+    def _new_worker(self) -> _Worker:
+        return _Worker(self._ranks, self._plots, self.laws)
+
+    def _solve_here(self, folders: Sequence[Path], report: Callable[[int], None]) -> bool:
+        for finished, folder in enumerate(folders, 1):
+            mode = console.mode()
+            console.speak("quiet")
+            try:
+                solve_queued(folder, self._ranks, self._plots, self.laws)
+            except (InputError, SolverError) as error:
+                if not claim.is_locked(folder) and not claim.is_done(folder):
+                    record_failure(folder, error)
+            except (Stopped, KeyboardInterrupt):
+                return True
+            finally:
+                console.speak(mode)
+            report(finished)
+        return False
+
 
 def solve_all(folders: Sequence[Path], jobs: int, ranks: int | None, plots: bool) -> bool:
     """Each folder's summary then says how it ended. Returns whether a signal cut the work short."""
-    with closing(Pool(jobs, ranks, plots)) as pool, console.progress() as show:
-
-        def report(finished: int) -> None:
-            show(finished / max(len(folders), 1), f"{finished} of {len(folders)} cases")
-
-        report(0)
-        return pool.solve(folders, report)
+    return Pool(jobs, ranks, plots).solve_all(folders)
 
 
 def _record_crash(folder: Path, code: int, stopped: bool) -> None:
@@ -125,22 +201,22 @@ def _record_crash(folder: Path, code: int, stopped: bool) -> None:
             record_failure(folder, Stopped(STOPPED) if stopped else crash)
 
 
-def _serve(ranks: int | None, plots: bool) -> None:
-    startup.tune_process()
+def _serve(orders: TextIO, replies: int, ranks: int | None, plots: bool, laws: Laws) -> None:
     console.speak("quiet")
-    # Whatever a library prints must not be taken for a reply.
-    replies = os.fdopen(os.dup(1), "wb", buffering=0)
-    os.dup2(2, 1)
-    for line in sys.stdin:
-        folder = Path(json.loads(line))
+    while line := orders.readline().strip():
         try:
-            solve_queued(folder, ranks, plots)
+            solve_queued(Path(json.loads(line)), ranks, plots, laws)
         except InputError as error:
             print(f"warning: {error}", file=sys.stderr)
         except (SolverError, Stopped):
             pass  # the run has recorded it
-        replies.write(_REPLY)
+        os.write(replies, _REPLY)
 
 
 if __name__ == "__main__":
-    _serve(*json.loads(sys.argv[1]))
+    startup.tune_process()
+    # Whatever a library prints must not be taken for a reply.
+    pipe = os.dup(1)
+    os.dup2(2, 1)
+    ranks, plots = json.loads(sys.argv[1])
+    _serve(sys.stdin, pipe, ranks, plots, {})

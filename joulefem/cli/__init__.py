@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from joulefem.app import console, startup
+from joulefem.app import console, startup, voice
 from joulefem.app.failures import STOPPED, explain, on_stop_signal
 from joulefem.app.ranks import launched_rank
 from joulefem.base import __version__
@@ -34,6 +34,7 @@ def _version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
@@ -43,6 +44,7 @@ def _options(
 
     Start with `joulefem new`. Exit codes: 0 done, 2 bad input, 3 failed, 75 stopped by a signal.
     """
+    context.with_resource(voice.as_command())
 
 
 def _stop() -> None:

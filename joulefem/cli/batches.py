@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+import joulefem
 from joulefem.cli.options import (
     Cases,
     Debug,
@@ -16,6 +17,7 @@ from joulefem.cli.options import (
     Settings,
     Source,
     Vary,
+    folder_for,
     print_rows,
 )
 
@@ -25,6 +27,14 @@ Folder = Annotated[Path, Argument(metavar="DIR", help="Of a run or a sweep.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Default: runs/NAME-sweep, or runs/NAME.")]
 Samples = Annotated[
     int | None, Option(metavar="N", help="Latin hypercube samples of each KEY=LOW:HIGH.")
+]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="NAME=max(TABLE.COLUMN)",
+        help="Add a column; also min, mean, first, last. In quotes. Repeatable.",
+    ),
 ]
 CasePlots = Annotated[bool, Option("--case-plots", help="Draw each case's own figures too.")]
 
@@ -37,6 +47,7 @@ def sweep(
     samples: Samples = None,
     seed: Seed = 0,
     settings: Settings = None,
+    columns: Columns = None,
     out: Out = None,
     jobs: Jobs = 1,
     ranks: Ranks = 1,
@@ -47,13 +58,27 @@ def sweep(
     debug: Debug = False,
 ) -> None:
     """Solve every combination, into results.csv. Run again, it does what is missing."""
-    from joulefem.batch.local import Request, run_one, run_sweep
+    if index is not None:
+        from joulefem.batch.local import Request, run_one
 
-    request = Request(case, out, settings or [], vary or [], cases, samples, seed, force)
-    if index is None:
-        run_sweep(request, jobs, ranks, not no_plots, case_plots)
-    else:
+        request = Request.of(case, out, settings, vary, cases, samples, seed, force, columns)
         run_one(request, index, ranks, not no_plots, case_plots)
+        return
+    joulefem.sweep(
+        case,
+        vary,
+        cases=cases,
+        samples=samples,
+        seed=seed,
+        overrides=settings,
+        columns=columns,
+        out=folder_for(case, out, "sweep"),
+        jobs=jobs,
+        ranks=ranks,
+        plots=not no_plots,
+        case_plots=case_plots,
+        force=force,
+    )
 
 
 @commands.command()
@@ -64,6 +89,7 @@ def submit(
     samples: Samples = None,
     seed: Seed = 0,
     settings: Settings = None,
+    columns: Columns = None,
     out: Out = None,
     ranks: Ranks = 1,
     time: Annotated[str | None, Option(metavar="T", help="Limit of a job, as 2:00:00.")] = None,
@@ -79,35 +105,40 @@ def submit(
     debug: Debug = False,
 ) -> None:
     """Hand a run or a sweep to Slurm."""
-    from joulefem.batch import submit as jobs
-    from joulefem.batch.local import Request
-    from joulefem.batch.profile import load_profile
-
-    options = {"time": time, "partition": partition, "account": account, "image": image}
-    request = Request(case, out, settings or [], vary or [], cases, samples, seed, force)
-    site = load_profile(profile, options)
-    root = jobs.submit(request, site, ranks, not no_plots, case_plots, dry_run)
-    if wait and not dry_run:
-        jobs.wait(root, not no_plots)
+    joulefem.submit(
+        case,
+        vary,
+        cases=cases,
+        samples=samples,
+        seed=seed,
+        overrides=settings,
+        columns=columns,
+        out=out,
+        ranks=ranks,
+        time=time,
+        partition=partition,
+        account=account,
+        image=image,
+        profile=profile,
+        dry_run=dry_run,
+        wait=wait,
+        plots=not no_plots,
+        case_plots=case_plots,
+        force=force,
+    )
 
 
 @commands.command()
 def status(folder: Folder, debug: Debug = False) -> None:
     """Say which cases are queued, running, done, failed or killed."""
-    from joulefem.batch.states import states_of, tally
-    from joulefem.batch.submit import run_folders
-
-    folders = run_folders(folder)
-    states = states_of(folder, folders)
-    texts = [f"{state.name:7}  {state.reason}".strip() for state in states]
-    print_rows(list(zip(map(str, folders), texts, strict=True)))
-    if len(states) > 1:
-        print(tally(states))
+    found = joulefem.status(folder)
+    rows = zip(*found.table.values(), strict=True)
+    print_rows([(place, f"{state:7}  {reason}".strip()) for place, state, reason in rows])
+    if len(found.table["state"]) > 1:
+        print(found)
 
 
 @commands.command()
 def cancel(folder: Folder, debug: Debug = False) -> None:
     """Cancel a folder's Slurm jobs. Submitting it again goes on from the checkpoints."""
-    from joulefem.app import slurm
-
-    print(f"cancelled {slurm.cancel(folder)} job(s)")
+    print(f"cancelled {joulefem.cancel(folder)} job(s)")

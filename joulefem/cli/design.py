@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+import joulefem
 from joulefem.app import console
-from joulefem.base.errors import InputError
 from joulefem.cli.options import (
     Cases,
     Debug,
@@ -18,6 +18,7 @@ from joulefem.cli.options import (
     Settings,
     Source,
     Vary,
+    folder_for,
     print_rows,
 )
 
@@ -40,15 +41,24 @@ def converge(
     debug: Debug = False,
 ) -> None:
     """Solve at three resolutions, and give each result an error bar."""
-    from joulefem.design.converge import queue_levels, solve_levels
     from joulefem.postprocess.reports.terminal import estimate_rows
 
-    root = _folder(case, out, "converge", changes=bool(settings or force) or ratio is not None)
-    queue_levels(case, root, settings or [], ratio, force)
+    done = joulefem.converge(
+        case,
+        ratio=ratio,
+        overrides=settings,
+        out=(out := folder_for(case, out, "converge")),
+        jobs=jobs,
+        ranks=ranks,
+        queue=queue,
+        plots=not no_plots,
+        force=force,
+    )
+    root = out or case
     if queue:
         print(f"queued; solve with `joulefem submit {root}` or `joulefem converge {root}`")
         return
-    print_rows(estimate_rows(solve_levels(root, jobs, ranks, not no_plots)))
+    print_rows(estimate_rows(done._estimates))
     console.say(f"report: {root / 'report.html'}")
 
 
@@ -81,25 +91,28 @@ def optimize(
     debug: Debug = False,
 ) -> None:
     """Find the best design, or fit a measurement, into best.toml. Run again, it goes on."""
-    from joulefem.design.optimize import BEST, search_in, set_up
-    from joulefem.design.problem import Problem
+    from joulefem.design.optimize import BEST
     from joulefem.postprocess.labels import rounded
     from joulefem.postprocess.reports.terminal import result_rows
 
-    asked = (vary, maximize, minimize, require, settings, samples, seed, force)
-    root, vary = _folder(case, out, "optimize", changes=any(asked)), vary or []
-    if tolerance is not None and not 1e-8 <= tolerance <= 0.1:
-        raise InputError(f"--tolerance {tolerance:g} is out of range; give 1e-8 to 0.1")
-    if not case.is_dir():
-        if bool(maximize) == bool(minimize):
-            raise InputError("give one goal: --maximize RESULT or --minimize RESULT")
-        goal, count = str(maximize or minimize), samples or 2 + 3 * len(vary)
-        problem = Problem(vary, goal, bool(maximize), require or [], count, seed)
-        set_up(case, root, settings or [], problem, force)
-    record = search_in(root, max_solves, tolerance, jobs, ranks, not no_plots)
-    best = record.designs[record.best or 0]
-    for warning in filter(None, [*record.warnings, best.message]):
-        console.log.warning(warning)
+    done = joulefem.optimize(
+        case,
+        vary,
+        maximize=maximize,
+        minimize=minimize,
+        require=require,
+        overrides=settings,
+        samples=samples,
+        seed=seed,
+        max_solves=max_solves,
+        tolerance=tolerance,
+        out=(out := folder_for(case, out, "optimize")),
+        jobs=jobs,
+        ranks=ranks,
+        plots=not no_plots,
+        force=force,
+    )
+    root, record, best = out or case, done._record, done._design
     errors = {key: f" ± {text}" for key, text in record.standard_errors.items()}
     rows = [(key, rounded(value) + errors.get(key, "")) for key, value in best.values.items()]
     print_rows(rows + result_rows(best.results))
@@ -119,10 +132,9 @@ def surrogate(
     debug: Debug = False,
 ) -> None:
     """Fit a sweep's results, so that `predict` gives them at once."""
-    from joulefem.design.surrogate import fit_sweep
     from joulefem.postprocess.labels import percent
 
-    fitted, rows = fit_sweep(folder, result or [], not no_plots, force), []
+    fitted, rows = joulefem.surrogate(folder, result, plots=not no_plots, force=force), []
     for name, fit in fitted.fits.items():
         shares = zip(fitted.keys, fit.influence, strict=True)
         influence = ", ".join(f"{key} {share:.0%}" for key, share in shares)
@@ -149,13 +161,3 @@ def predict(
         print(table_at(folder, settings or [], vary or [], cases), end="")
     else:
         print_rows(values_at(folder, settings or []))
-
-
-def _folder(source: Path, out: Path | None, suffix: str, changes: bool) -> Path:
-    if not source.is_dir():
-        return out or Path("runs", f"{source.stem}-{suffix}")
-    if out or changes:
-        raise InputError(
-            f"{source} is a folder, which goes on as it began; name the case file to change that"
-        )
-    return source

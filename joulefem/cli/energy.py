@@ -5,13 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from joulefem.base.errors import InputError
+import joulefem
+from joulefem.app import console
 from joulefem.cli.options import Debug, NoPlots, print_rows
 
 commands = Typer()
-
-_FASTEST_WIND = 150.0
-_SHAPES = (0.5, 20.0)
 
 
 @commands.command()
@@ -31,52 +29,15 @@ def energy(
     debug: Debug = False,
 ) -> None:
     """A turbine's power curve and annual energy, from a sweep."""
-    from joulefem.app import claim, console
-    from joulefem.base.folder import RunFolder
-    from joulefem.batch.sweep import open_sweep
-    from joulefem.postprocess import units
-    from joulefem.postprocess.run import Run
-    from joulefem.postprocess.vawt import energy_report
-    from joulefem.postprocess.vawt.energy import YEAR_S, Control, Weibull
-
-    if not _SHAPES[0] <= shape <= _SHAPES[1]:
-        raise InputError(f"--shape {shape:g} is out of range; give {_SHAPES[0]} to {_SHAPES[1]:g}")
-    site = Weibull(_read("mean-wind", mean_wind, "m/s", "6 m/s", ge=0.01, le=_FASTEST_WIND), shape)
-    control = Control(
-        _read("cut-in", cut_in, "m/s", "3 m/s", ge=0),
-        _read("cut-out", cut_out, "m/s", "25 m/s", le=_FASTEST_WIND),
-        None if rated_power is None else _read("rated-power", rated_power, "W", "1 kW", gt=0),
-        None if rotor_speed is None else _read("rotor-speed", rotor_speed, "rad/s", "90 rpm", gt=0),
+    found = joulefem.energy(
+        folder,
+        mean_wind,
+        shape=shape,
+        cut_in=cut_in,
+        cut_out=cut_out,
+        rated_power=rated_power,
+        rotor_speed=rotor_speed,
+        plots=not no_plots,
     )
-    if control.cut_out <= control.cut_in:
-        raise InputError(f'--cut-out "{cut_out}" is not above --cut-in "{cut_in}"; raise it')
-    sweep = open_sweep(folder)
-    if sweep.model != "vawt":
-        raise InputError(f'{folder} is a sweep of model "{sweep.model}"; name one of "vawt"')
-    folders = dict.fromkeys(sweep.folders)
-    runs = [Run(path) for path in folders if claim.is_done(path)]
-    if not runs:
-        raise InputError(f"{folder} has no finished case; go on with `joulefem sweep {folder}`")
-    rotors = energy_report.rotors_of(runs, control)
-    warnings = list(energy_report.warnings_of(runs, rotors, site))
-    if left_out := len(folders) - len(runs):
-        warnings.append(f"{left_out} unfinished case(s) are left out; see `joulefem status`")
-    with claim.locked(folder):
-        energy_report.write_energy(
-            RunFolder(folder), sweep.name, rotors, site, warnings, not no_plots
-        )
-    for warning in warnings:
-        console.log.warning(warning)
-    yields = (rotor.curve.mean_power(site) * YEAR_S for rotor in rotors)
-    texts = (f"{units.shown('annual_energy_J', value)} a year" for value in yields)
-    print_rows([(rotor.name, text) for rotor, text in zip(rotors, texts, strict=True)])
+    print_rows([(rotor, text) for rotor, text in found._shown()[1][1:]])
     console.say(f"report: {folder / 'energy.html'}")
-
-
-def _read(option: str, text: str, unit: str, example: str, **bounds: float) -> float:
-    from joulefem.base.schema import read_quantity
-
-    try:
-        return read_quantity(text, unit, example, **bounds)
-    except ValueError as error:
-        raise InputError(f'--{option} "{text}" {error}') from None

@@ -1,12 +1,10 @@
 """Commands that check the installation."""
 
-import sys
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from joulefem.app import console
-from joulefem.app.ranks import world
+import joulefem
 from joulefem.base.errors import SolverError
 from joulefem.cli.options import Debug
 
@@ -22,15 +20,10 @@ def verify(
     debug: Debug = False,
 ) -> None:
     """Run the verification ladder on this installation."""
-    from joulefem.app.ladder import HEADER, climb
+    from joulefem.app.ladder import HEADER
     from joulefem.cli.reference import markdown_table
 
-    world()
-    console.speak("quiet")  # the checks' own cases draw warnings on purpose
-    rows = []
-    for row in climb(models or [], full):
-        print(f"{row[-1]} {row[0]}: {row[1]}: {row[2]}", file=sys.stderr)
-        rows.append(row)
+    rows = joulefem.verify(models, full=full)._rows
     print(markdown_table(HEADER, rows), end="")
     if failed := sum(row[-1] == "FAIL" for row in rows):
         raise SolverError(f"{failed} of {len(rows)} checks failed; run `joulefem doctor`")

@@ -31,6 +31,11 @@ Force = Annotated[bool, Option("--force", help="Replace what an earlier run wrot
 Debug = Annotated[bool, Option("--debug", callback=_debug, help="Show tracebacks.")]
 
 
+def folder_for(source: Path, out: Path | None, suffix: str) -> Path | None:
+    """A command always keeps a folder, unless its source is one."""
+    return out if out or source.is_dir() else Path("runs", f"{source.stem}-{suffix}")
+
+
 def print_rows(rows: list[tuple[str, str]]) -> None:
     width = max((len(name) for name, _ in rows), default=0)
     print("\n".join(f"{name:{width}}  {text}" for name, text in rows))

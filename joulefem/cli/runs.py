@@ -62,12 +62,11 @@ def mesh(
     debug: Debug = False,
 ) -> None:
     """Validate and mesh only: size, quality, a picture, and the names that an own mesh needs."""
-    from joulefem.app import pipeline
     from joulefem.postprocess.labels import format_value
 
     loaded = _load_on_all_ranks(case, settings)
     folder = out or Path("runs", f"{loaded.name}-mesh")
-    done = pipeline.run(loaded, folder, plots=not no_plots, force=force, mesh_only=True)
+    done = joulefem.mesh(loaded, out=folder, plots=not no_plots, force=force).run
     if launched_rank() == 0:
         for name, facts in done.summary["meshes"].items():
             rows = [(key, format_value(value)) for key, value in facts.items()]
@@ -86,23 +85,11 @@ def report(
     debug: Debug = False,
 ) -> None:
     """Redraw the report of a run or a sweep, or compare several runs in one."""
-    from joulefem.app import claim, drawing
-    from joulefem.batch.gather import gather
-    from joulefem.batch.sweep import is_sweep, open_sweep
-
     if len(folders) > 1 or out:
-        path = out or Path("comparison.html")
-        drawing.write_comparison(folders, path, plots=not no_plots)
-        print(path)
-        return
-    (root,) = folders
-    sweep = open_sweep(root) if is_sweep(root) else None
-    with claim.locked(sweep.root if sweep else joulefem.open_run(root).folder):
-        if sweep:
-            gather(sweep, plots=not no_plots)
-        else:
-            drawing.write_report(root, plots=not no_plots)
-    print(root / "report.html")
+        joulefem.compare(folders, out=(out := out or Path("comparison.html")), plots=not no_plots)
+        print(out)
+    else:
+        print(joulefem.report(folders[0], plots=not no_plots))
 
 
 def _list_mesh_needs(case: "Case") -> None:

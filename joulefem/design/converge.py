@@ -3,13 +3,16 @@
 from pathlib import Path
 
 from joulefem.app import claim, console
-from joulefem.app.case import Case, read_case
+from joulefem.app.case import Case, case_of
+from joulefem.app.draft import Draft
 from joulefem.base.errors import InputError
 from joulefem.batch.gather import gather, rows_of
 from joulefem.batch.local import refuse_launcher, solve_missing
+from joulefem.batch.place import Place
 from joulefem.batch.plan import Row
-from joulefem.batch.states import raise_unless_done
+from joulefem.batch.states import raise_unless_done, states_of
 from joulefem.batch.sweep import Sweep, is_sweep, open_sweep, prepare_sweep
+from joulefem.batch.workers import Pool
 from joulefem.postprocess.convergence import Estimate
 from joulefem.postprocess.reports.convergence_report import KEY, estimates_of, warnings_of
 
@@ -19,11 +22,9 @@ _LEAST_RATIO, _MOST_RATIO = 1.2, 4.0
 _PLACINGS = ((-1, 0, 1), (0, 1, 2), (-2, -1, 0))
 
 
-def plan_levels(
-    path: Path, settings: list[str], ratio: float | None
-) -> tuple[list[Case], list[Row]]:
-    numerics = vars(read_case(path, settings).values)["numerics"]
-    ratio = numerics.refinement_ratio if ratio is None else ratio
+def plan_levels(draft: Draft, ratio: float | None) -> tuple[list[Case], list[Row]]:
+    numerics = vars(case_of(draft).values)["numerics"]
+    ratio = numerics.refinement_ratio if ratio is None else float(ratio)
     if not _LEAST_RATIO <= ratio <= _MOST_RATIO:
         raise InputError(
             f"--ratio {ratio:g} is out of range; give {_LEAST_RATIO} to {_MOST_RATIO:g}"
@@ -37,7 +38,7 @@ def plan_levels(
             for power in powers
         ]
         try:
-            cases = [read_case(path, settings, row) for row in rows]
+            cases = [case_of(draft, row) for row in rows]
         except InputError as error:
             faults.append(str(error))
             continue
@@ -48,32 +49,37 @@ def plan_levels(
     raise InputError(f"{faults[0]}\nthree levels {ratio:g} apart do not fit; give a lower --ratio")
 
 
-def queue_levels(
-    source: Path, root: Path, settings: list[str], ratio: float | None, force: bool
-) -> None:
-    """Store the three cases, unless `source` is the folder that holds them already."""
+def queue_levels(draft: Draft | None, root: Path, ratio: float | None, force: bool) -> None:
+    """Store the three cases. Without a draft, the folder holds them already."""
     refuse_launcher()
-    if source.is_dir():
-        _open(source)
+    if not draft:
+        open_levels(root)
         return
-    planned = plan_levels(source, settings, ratio)
+    planned = plan_levels(draft, ratio)
     with claim.locked_without_jobs(root):
         prepare_sweep(root, *planned, force, PURPOSE)
 
 
-def solve_levels(root: Path, jobs: int, ranks: int, plots: bool) -> dict[str, Estimate]:
+def solve_levels(
+    root: Path, pool: Pool, place: Place, plots: bool
+) -> tuple[dict[str, Estimate], list[str]]:
+    """With the warnings."""
     with claim.locked_without_jobs(root):
-        sweep = _open(root)
-        stopped = solve_missing(sweep, jobs, ranks, case_plots=False)
-        states = gather(sweep, plots and not stopped)
+        sweep = open_levels(root)
+        stopped = solve_missing(sweep, pool)
+        if place.folder:
+            states = gather(sweep, plots and not stopped)
+        else:
+            states = states_of(root, sweep.folders, ask_slurm=False)
+    if not place.folder:  # which `joulefem status` could be asked about
+        for state in states:
+            raise_unless_done(root, [state], stopped)
     raise_unless_done(root, states, stopped)
     rows = rows_of(sweep, states)
-    for warning in warnings_of(rows, root):
-        console.log.warning(warning)
-    return estimates_of(rows)
+    return estimates_of(rows), warnings_of(rows, root)
 
 
-def _open(root: Path) -> Sweep:
+def open_levels(root: Path) -> Sweep:
     if not is_sweep(root) or (sweep := open_sweep(root)).purpose != PURPOSE:
         raise InputError(f"{root} was not written by `joulefem converge`; name a case file")
     return sweep

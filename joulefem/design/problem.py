@@ -2,23 +2,28 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from joulefem.app.case import is_whole_number
+from joulefem.app.draft import Draft
+from joulefem.app.overrides import plain
 from joulefem.base.errors import InputError, suggest
 from joulefem.base.tables import Array
-from joulefem.base.units import NUMBER, UnitError, split_quantity, to_si
-from joulefem.batch.plan import Span, read_span
+from joulefem.base.units import NUMBER, UnitError, si_unit_of, split_quantity, to_si
+from joulefem.batch.plan import Span, Vary, listed_vary, range_text, read_span
 from joulefem.postprocess import labels
+from joulefem.postprocess.run import Run
 
 _REQUIREMENT = re.compile(r"\s*(\w+)\s*([<>])=?\s*(\S.*?)\s*")
 _DIFFERENCES = {"spread", "rise", "difference"}  # of temperature, where 5 degC is 5 K
 _IN_TEXT = re.compile(r"([^{}]*)\{([^{}]*)\}([^{}]*)")
+
+Goal = str | Callable[[Run], Any]
+Requirements = Goal | tuple[Goal, str, Any] | Sequence[Goal | tuple[Goal, str, Any]]
+Functions = Mapping[str, Callable[[Run], Any]]
 
 
 @dataclass(frozen=True)
@@ -29,8 +34,10 @@ class Problem:
     result: str
     maximize: bool
     require: list[str]
-    samples: int
-    seed: int
+    samples: int = 0
+    seed: int = 0
+    functions: list[str] = field(default_factory=list)
+    """The names among the above that are Python functions, and no results."""
 
 
 @dataclass(frozen=True)
@@ -54,10 +61,14 @@ class Variable:
 
     def position(self, value: Any) -> float:
         """From 0 to 1 within the range. Raises ValueError for a value of another kind."""
+        return self.span.fraction(self.number(value))
+
+    def number(self, value: Any) -> float:
+        """In the range's unit."""
         before, after = self.around or ("", "")
         text = str(value).removeprefix(before).removesuffix(after)
         unit = self.span.unit and split_quantity(f"1 {self.span.unit}")[1]
-        return self.span.fraction(to_si(text, unit) if unit else float(text))
+        return to_si(text, unit) if unit else float(text)
 
 
 @dataclass(frozen=True)
@@ -75,7 +86,56 @@ def row_at(variables: Sequence[Variable], point: Array) -> dict[str, Any]:
     return {v.key: v.value(fraction) for v, fraction in zip(variables, point, strict=True)}
 
 
-def read_variables(texts: Sequence[str], case_file: Path) -> list[Variable]:
+def pose(
+    vary: Vary, goal: Goal, maximize: bool, require: Requirements, draft: Draft
+) -> tuple[Problem, Functions]:
+    """In the command line's words, in which a function stands by a name of its own."""
+    functions: dict[str, Callable[[Run], Any]] = {}
+
+    def name_of(given: Any, kind: str) -> str:
+        if isinstance(given, str):
+            return given
+        if not callable(given):
+            raise InputError(f"{given!r} is no {kind}; give a text, or a function of a run")
+        name = own if re.fullmatch(r"\w+", own := getattr(given, "__name__", "")) else kind
+        taken = ("status", "folder", "message", *(key for key, _ in listed_vary(vary)))
+        while functions.get(name, given) is not given or name in taken or _is_result(name, draft):
+            name = f"{kind}_{len(functions) + 1}" if name in (own, kind) else f"{name}_"
+        functions[name] = given
+        return name
+
+    result, requirements = name_of(goal, "objective"), []
+    listed: Any = [require] if _is_one(require) else require
+    for each in listed:
+        if _is_triple(each):
+            requirements.append(f"{name_of(each[0], 'constraint')}{each[1]}{plain(each[2])}")
+        else:
+            requirements.append(name_of(each, "constraint") + ">=0" * callable(each))
+    texts = [vary] if isinstance(vary, str) else list(vary)
+    for place, (key, ends) in enumerate(listed_vary(vary) if isinstance(vary, Mapping) else ()):
+        try:
+            texts[place] = f"{key}={range_text(ends)}"
+        except ValueError as error:
+            raise InputError(f"--vary {key} {error}") from None
+    listed_vary(texts)
+    return Problem(texts, result, maximize, requirements, functions=list(functions)), functions
+
+
+def _is_result(name: str, draft: Draft) -> bool:
+    return bool(labels.meaning_of(name, draft.model.analysis.RESULTS))
+
+
+def _is_triple(given: Any) -> bool:
+    return (
+        isinstance(given, tuple | list) and len(given) == 3 and given[1] in ("<", "<=", ">", ">=")
+    )
+
+
+def _is_one(require: Any) -> bool:
+    return not isinstance(require, list | tuple) or _is_triple(require)
+
+
+def read_variables(texts: Sequence[str], draft: Draft) -> list[Variable]:
     if not texts:
         raise InputError('nothing is varied; give --vary KEY=LOW:HIGH, as in "air_gap=2:8 mm"')
     variables: dict[str, Variable] = {}
@@ -85,7 +145,7 @@ def read_variables(texts: Sequence[str], case_file: Path) -> list[Variable]:
             raise InputError(f"{key} is varied twice; give it one range")
         inside = _IN_TEXT.fullmatch(written)
         try:
-            span = read_span(inside[2] if inside else written, is_whole_number(case_file, key))
+            span = read_span(inside[2] if inside else written, draft.counts(key))
             if span.low >= span.high:
                 raise ValueError("has no range; give the lower end first")
             if span.whole and (span.low % 1 or span.high % 1):
@@ -96,15 +156,20 @@ def read_variables(texts: Sequence[str], case_file: Path) -> list[Variable]:
     return list(variables.values())
 
 
-def read_requirement(text: str, meanings: Mapping[str, str]) -> Requirement:
+def read_requirement(
+    text: str, meanings: Mapping[str, str], functions: Collection[str] = ()
+) -> Requirement:
     if not (found := _REQUIREMENT.fullmatch(text)):
         raise InputError(
             f'--require {text} is no inequality; write "RESULT<=VALUE" or "RESULT>=VALUE", '
             "in quotes"
         )
     name, sign, written = found.groups()
-    check_result(name, "--require", meanings)
     unit = labels.split_unit(name)[1] or "m/m"
+    if name not in functions:
+        check_result(name, "--require", meanings)
+    elif unit == "m/m":  # a function gives SI, like any result
+        unit = si_unit_of(written) or unit
     try:
         bare = re.fullmatch(NUMBER, written)
         limit = float(written) if bare else to_si(written, split_quantity(f"1 {unit}")[1])

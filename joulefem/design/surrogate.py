@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from joulefem.app import claim, console
+from joulefem.app import claim, console, voice
 from joulefem.base.errors import InputError, suggest
 from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
@@ -64,7 +64,7 @@ def fit_sweep(root: Path, wanted: Sequence[str], plots: bool, force: bool) -> Su
         warnings += _warnings(surrogate, wanted or model.analysis.HEADLINE)
         surrogate_report.write(surrogate, model, warnings, folder, plots, rows)
     for warning in warnings:
-        console.log.warning(warning)
+        voice.warn(warning)
     return surrogate
 
 

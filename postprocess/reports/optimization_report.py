@@ -57,6 +57,8 @@ class Record:
     standard_errors: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     designs: list[Design] = field(default_factory=list)
+    own_folder: str = ""
+    """The run of the case as it was given, if there is one. For a fit, that is "before"."""
 
     @classmethod
     def read(cls, root: Path) -> "Record":
@@ -66,7 +68,8 @@ class Record:
             if stored.pop("format_version") > FORMAT_VERSION:
                 raise InputError(f"{path} has a newer format; upgrade joulefem to open it")
             designs = [Design(**design) for design in stored["designs"]]
-            if any(d.folder and not d.folder.removeprefix("cases/").isdecimal() for d in designs):
+            folders = [stored.get("own_folder"), *(design.folder for design in designs)]
+            if any(name and not name.removeprefix("cases/").isdecimal() for name in folders):
                 raise ValueError("a design lies outside cases/")
             return cls(**stored | {"designs": designs})
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

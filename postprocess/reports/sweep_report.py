@@ -47,10 +47,18 @@ class Row:
     """Of the results that have one."""
 
 
-def write(name: str, model: Any, rows: Sequence[Row], folder: RunFolder, plots: bool) -> str:
-    """Write the figures, and return the page."""
+def write(
+    name: str,
+    model: Any,
+    rows: Sequence[Row],
+    folder: RunFolder,
+    plots: bool,
+    added: Sequence[str] = (),
+) -> str:
+    """Write the figures, and return the page. `added` names the user's own columns."""
     analysis, results = model.analysis, [row.results for row in rows]
-    headline = [n for n in leading_names(analysis, results) if any(n in found for found in results)]
+    leading = [*leading_names(analysis, results), *added]
+    headline = [n for n in leading if any(n in found for found in results)]
     pictures = (
         [*draw(rows, headline, folder), *draw_curves(rows, analysis, folder)] if plots else []
     )

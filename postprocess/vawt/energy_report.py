@@ -111,7 +111,7 @@ def energy_row(rotor: Rotor, site: Weibull) -> dict[str, Any]:
     }
 
 
-def _curve_rows(rotor: Rotor) -> Iterator[dict[str, Any]]:
+def curve_rows(rotor: Rotor) -> Iterator[dict[str, Any]]:
     curve = rotor.curve
     wind = np.linspace(0, curve.control.cut_out, _POINTS_ON_CURVE)
     for speed, power, ratio in zip(
@@ -134,7 +134,7 @@ def write_energy(
     plots: bool,
 ) -> None:
     rows = [energy_row(rotor, site) for rotor in rotors]
-    curves = [row for rotor in rotors for row in _curve_rows(rotor)]
+    curves = [row for rotor in rotors for row in curve_rows(rotor)]
     for file, table in (("energy.csv", rows), ("power_curve.csv", curves)):
         write_table(folder.own(file), {key: [row[key] for row in table] for key in table[0]})
     pictures = []

@@ -79,7 +79,9 @@ def test_an_unknown_key_names_its_nearest_match(pv, key, remedy):
 def test_a_cells_values_are_read_from_its_file(cell):
     key = "bpx.positive_electrode.thickness"
     assert cell[key] == "75.6 um" and cell.replace({key: cell[key]}) == cell
-    assert cell.replace({key: "60 um"})[key] == "60 um"
+    assert cell.replace({key: "60 um"})[key] == "60 um" and cell.si(key) == pytest.approx(75.6e-6)
+    with pytest.raises(InputError, match="is no number"):
+        cell.si("protocol.0")
     sections = cell.values.document["Parameterisation"]
     names = ("cell", "electrolyte", "separator", "negative_electrode")
     again = cell.replace({"cycles": 2} | {f"bpx.{name}": cell[f"bpx.{name}"] for name in names})

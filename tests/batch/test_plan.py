@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from joulefem import InputError
-from joulefem.app.case import is_whole_number
+from joulefem.app.case import draft_of
 from joulefem.batch.plan import plan_rows
 from joulefem.postprocess.reports.sweep_report import axis_of
 
@@ -34,8 +34,8 @@ def test_lists_and_ranges(text, expected):
 
 
 def test_counts_are_rounded_and_never_repeat(small_case):
-    assert is_whole_number(small_case, "coils.layers")
-    assert not is_whole_number(small_case, "magnets.relative_permeability")
+    assert draft_of(small_case).counts("coils.layers")
+    assert not draft_of(small_case).counts("magnets.relative_permeability")
     assert values("1:3:7", is_whole=lambda key: True) == [1, 2, 3]
 
 

@@ -45,5 +45,6 @@ def call(tmp_path, monkeypatch, capsys):
         app(list(map(str, arguments)), standalone_mode=False)
         return capsys.readouterr()
 
+    monkeypatch.setattr("joulefem.app.console._mode", "lines")
     monkeypatch.chdir(tmp_path)
     return run

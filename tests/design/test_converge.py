@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from joulefem import InputError, SolverError, load_case
+from joulefem.app.case import draft_of
 from joulefem.design.converge import plan_levels
 from joulefem.postprocess.convergence import estimate
 
@@ -51,7 +52,7 @@ def test_without_monotonic_convergence_nothing_is_extrapolated(values, verdict, 
 
 @pytest.mark.parametrize("steps", [[], ["numerics.steps_per_revolution=360"]])
 def test_a_turbine_is_refined_in_space_and_time_alike(examples, steps):
-    cases = [case.values for case in plan_levels(examples / "vawt.toml", steps, None)[0]]
+    cases = [case.values for case in plan_levels(draft_of(examples / "vawt.toml", steps), None)[0]]
     for finer, coarser in zip(cases[1:], cases, strict=False):
         assert coarser.cell_size / finer.cell_size == pytest.approx(1.5)
         assert finer.steps_per_revolution / coarser.steps_per_revolution == pytest.approx(1.5, 0.02)
@@ -59,7 +60,9 @@ def test_a_turbine_is_refined_in_space_and_time_alike(examples, steps):
 
 def test_levels_move_to_fit_the_range_of_refinement(cell):
     def levels(setting, ratio=None):
-        return [row["numerics.refinement"] for row in plan_levels(cell, [setting], ratio)[1]]
+        return [
+            row["numerics.refinement"] for row in plan_levels(draft_of(cell, [setting]), ratio)[1]
+        ]
 
     assert levels("numerics.refinement=0.25") == [0.25, 0.5, 1]
     assert levels("numerics.refinement=8") == [2, 4, 8]

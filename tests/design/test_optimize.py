@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import joulefem
 from joulefem import InputError, SolverError
+from joulefem.app.case import draft_of
 from joulefem.base.tables import write_table
 from joulefem.base.units import to_si
 from joulefem.design.problem import read_requirement, read_variables
@@ -66,7 +67,7 @@ def test_any_requirement_is_read_or_refused(text):
 
 def test_a_number_inside_a_step_is_varied(examples):
     text = "protocol.0=Discharge at {0.5:2.5}C until 2.5 V"
-    (rate,) = read_variables([text], examples / "battery.toml")
+    (rate,) = read_variables([text], draft_of(examples / "battery.toml"))
     assert rate.value(0.5) == "Discharge at 1.5C until 2.5 V"
     assert rate.fraction_of("Discharge at 1C until 2.5 V") == 0.25
     assert rate.fraction_of("Rest for 1 hour") is None
