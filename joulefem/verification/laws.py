@@ -55,16 +55,10 @@ def inline_against_dolfinx(
     """`structures` holds each as C has it and as the law's dataclass; `numbers`, their samples."""
     given = {name: structures[name][1] for name in law.structures}
     inputs = {name: numbers[name] for name in law.numbers}
-    names = list(law.outputs())
     count = len(next(iter(numbers.values())))
-    each = _evaluated(partial(law.law, **given), inputs, {}, names, count)
-    wanted = np.hstack(list(each.values()))
-    found, call = (
-        np.zeros_like(wanted),
-        library.bind(f"{law.name}_flat", **{n: structures[n][0] for n in given}),
-    )
-    for row, out in zip(np.column_stack(list(inputs.values())), found, strict=True):
-        call(x=row, y=out)
+    compiled = law.evaluate(library, count, **inputs, **{n: structures[n][0] for n in given})
+    each = _evaluated(partial(law.law, **given), inputs, {}, list(compiled), count)
+    found, wanted = (np.column_stack(list(side.values())) for side in (compiled, each))
     error = np.abs(found - wanted) / (np.abs(wanted) + np.median(np.abs(wanted), axis=0) + 1e-300)
     yield Measurement(f"{law.name}, and its slopes", float(error.max()), 0.0, _OF_TABLES)
 

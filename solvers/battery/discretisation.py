@@ -47,6 +47,10 @@ class Particles:
     """Their sum, over all ranks."""
 
     @property
+    def electrode(self) -> str:
+        return POSITIVE if self.is_positive else NEGATIVE
+
+    @property
     def shape(self) -> tuple[int, int]:
         return len(self.sphere.radii), len(self.nodes)
 

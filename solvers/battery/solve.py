@@ -21,11 +21,13 @@ from joulefem.solvers.battery.operation import restart
 from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
 from joulefem.solvers.battery.operation.step_runner import StepRunner
 from joulefem.solvers.battery.section.meshing import build_section
+from joulefem.solvers.battery.user_laws import with_laws
 
 
 class BatteryModel(Model):
     @staticmethod
     def build_mesh(case: Case, job: Job) -> None:
+        case = with_laws(case, job.laws)
         if case.section:
             return build_section(case, case.section, job.mesh_path)
         if case.is_3d:
@@ -55,7 +57,7 @@ class BatteryModel(Model):
         return needed
 
     def __init__(self, case: Case, job: Job) -> None:
-        self._case, self._job = case, job
+        self._case, self._job = with_laws(case, job.laws), job
 
     def solve(self) -> Solution:
         case, job = self._case, self._job

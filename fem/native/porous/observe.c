@@ -1,43 +1,5 @@
 /* What is reported of a state: sums of the laws' parts over the mesh, and extremes. */
 
-static inline void add_parts(double *out, const double *parts) {
-#pragma GCC unroll 32
-    for (int k = 0; k < OBSERVED; k++) out[k] += parts[k];
-}
-
-/* Returns the material's mean theta times its share. */
-static double observe_material(const Cell *cell, Material *m, const double *state, double *out) {
-    const long n = m->points, surface = m->shells - 1;
-    const double temperature = state[cell->temperature_at], *theta = state + m->theta_at;
-    const potential_fixed of_theta = potential_at(&cell->numbers, &m->numbers, temperature);
-    const seen_at_particle_fixed k =
-        seen_at_particle_at(&cell->numbers, &m->numbers, temperature, state[cell->voltage_at]);
-    double lithiation = 0;
-    if (n == 0) return 0;
-    diffuse(m, theta);
-    for (long i = 0; i < n; i++) {
-        const long node = m->node[i];
-        const potential_result outside = potential(&of_theta, theta[surface * n + i]);
-        /* Fits explode outside their window, where a polynomial's overshoot may reach. */
-        const double lowest = smaller(m->lowest_ocp - 1, outside.value);
-        const double highest = larger(m->highest_ocp + 1, outside.value);
-        double mean = m->volume[surface] * theta[surface * n + i], mixing = 0, entropic_mixing = 0;
-        for (long a = 0; a < surface; a++) {
-            const potential_result inside = potential(&of_theta, theta[a * n + i]);
-            mixing += (outside.value - clamp(inside.value, lowest, highest)) * m->outflow[a * n + i];
-            entropic_mixing += (outside.entropic - inside.entropic) * m->outflow[a * n + i];
-            mean += m->volume[a] * theta[a * n + i];
-        }
-        const seen_at_particle_result seen = seen_at_particle(
-            &k, outside.value, outside.entropic, state[m->flux_at + i], state[cell->phi_s_at + node],
-            state[cell->phi_e_at + node], state[cell->log_salt_at + node], m->area[i], m->share[i], mixing,
-            entropic_mixing);
-        add_parts(out, seen.parts);
-        lithiation += m->share[i] * mean;
-    }
-    return lithiation;
-}
-
 static void observe_foil(const Cell *cell, const double *state, double *out) {
     const seen_at_foil_fixed k = seen_at_foil_at(&cell->numbers, state[cell->temperature_at]);
     for (long i = 0; i < cell->foil_nodes; i++) {
@@ -71,7 +33,8 @@ __attribute__((always_inline)) static inline double dissipation(const Cell *cell
                     electronic += solid[a] * s[a * n + b] * solid[b];
                 }
             }
-            sum += cell->efficiency[e] * at[node[q]].conductivity * ionic + cell->sigma[e] * electronic;
+            const double efficiency = cell->efficiency[e] * narrowing(cell, e * n + q);
+            sum += efficiency * at[node[q]].conductivity * ionic + cell->sigma[e] * electronic;
         }
     }
     return sum;
@@ -102,7 +65,7 @@ void observe(Cell *cell, double *state) {
         seen_in_conductors(&conductors, n == 4 ? dissipation(cell, 4, state) : dissipation(cell, n, state));
     add_parts(totals, conducted.parts);
     for (long k = 0; k < cell->materials; k++)
-        lithiation[k] = observe_material(cell, cell->material + k, state, totals);
+        lithiation[k] = kinds[cell->material[k].kind].observe(cell, cell->material + k, state, totals);
     observe_foil(cell, state, totals);
     observe_extremes(cell, state, totals);
     total_over_ranks(cell);

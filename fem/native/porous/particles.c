@@ -64,16 +64,11 @@ static inline void solve_particles(const Material *m, double *x, long count, int
 
 /* outflow = K W(theta), W being the Kirchhoff potential. It is measured from the surface, so that
  * rounding scales with the gradient and lithium is kept over steps of any length. */
-static void diffuse(Material *m, const double *theta) {
+static void diffuse(Material *m, double temperature, const double *theta) {
     const long n = m->points, total = m->shells * n;
-    double *restrict w = m->potential, slope;
-    if (m->is_linear) {
-        evaluate(&m->kirchhoff, 0.5, &slope);
-        for (long i = 0; i < total; i++) w[i] = slope * theta[i];
-        for (long a = 0; a < m->shells; a++) m->diffusivity[a * n] = slope;
-    } else {
-        for (long i = 0; i < total; i++) w[i] = evaluate(&m->kirchhoff, theta[i], m->diffusivity + i);
-    }
+    double *w = m->potential;
+    if (m->is_linear || !m->is_tabulated) kinds[m->kind].integrate(m, temperature, theta);
+    else for (long i = 0; i < total; i++) w[i] = evaluate(&m->kirchhoff, theta[i], m->diffusivity + i);
     for (long a = 0; a < m->shells - 1; a++) subtract(w + a * n, 1, w + total - n, n);
     memset(m->outflow, 0, total * sizeof(double));
     for (long a = 0; a < m->shells; a++)
@@ -89,7 +84,7 @@ static void condense(const Cell *cell, Material *m, double weight, const double 
     const double *past = history + m->theta_at, *about = m->is_linear ? past : state + m->theta_at;
     const particle_fixed k = particle_at(&cell->numbers, &m->numbers, state[cell->temperature_at]);
     const double rate = weight * particle(&k).diffusion_rate, drain = weight * particle(&k).drain;
-    diffuse(m, about);
+    diffuse(m, state[cell->temperature_at], about);
     for (long i = 0; i < total; i++) m->free[i] = -rate * m->outflow[i];
     if (!m->is_linear)
         for (long a = 0; a < m->shells; a++)
@@ -106,39 +101,33 @@ static void condense(const Cell *cell, Material *m, double weight, const double 
     for (long i = 0; i < total; i++) m->free[i] += about[i];
 }
 
-/* Solve  j = reaction(free + response j)  at one point, and store how j answers to the
- * potentials and the salt. A root always exists, and bisection backs Newton's method up: that is
- * what lets a particle fill without holding up the cell. Returns 0 if it was not found. */
-static int react(Material *m, long point, const reaction_fixed *k, double drop, double salt, double log_salt,
-                 double tolerance, double *flux) {
-    const long surface = (m->shells - 1) * m->points + point;
-    const double free = m->free[surface], response = m->response[surface];
-    double j = *flux, low = -INFINITY, high = INFINITY, last_move = INFINITY;
-    for (int iteration = 0; iteration < 200; iteration++) {
-        const reaction_result at = reaction(k, free + response * j, drop, salt, log_salt);
-        const double excess = j - at.rate, gain = 1 / (1 - response * at.rate_by_theta);
-        const double sensitivity = 50 + fabs(at.drive_by_theta) + 1 / at.room;
-        double move = -excess * gain;
-        if (gain > 0 && fabs(move * response) * sensitivity <= tolerance) {
-            *flux = j + move;
-            m->by_drop[point] = at.rate_by_drop * gain;
-            m->by_salt[point] = (salt * at.rate_by_salt + at.rate_by_log_salt) * gain;
-            m->sensitivity[point] = sensitivity;
-            return 1;
+/* Gauss and Jordan's elimination of all unknowns but the last, from n rows with their right sides.
+ * Each equation is written for its own unknown, so it does not pivot, and is blind to their units. */
+__attribute__((always_inline)) static inline void eliminate(const int n, double *rows) {
+    const int width = n + SIDES;
+    for (int p = 0; p < n - 1; p++) {
+        double *restrict pivot = rows + p * width;
+        const double inverse = 1 / pivot[p];
+        for (int c = p + 1; c < width; c++) pivot[c] *= inverse;
+        for (int r = 0; r < n; r++) {
+            const double factor = rows[r * width + p];
+            if (r != p && factor != 0) subtract(rows + r * width + p + 1, factor, pivot + p + 1, width - p - 1);
         }
-        if (excess > 0) high = j;
-        else low = j;
-        if (isfinite(high - low)) {
-            int on_course = j + move > low && j + move < high && fabs(move) < last_move / 2;
-            if (!on_course) move = (low + high) / 2 - j;
-        } else {
-            double reach = 0.05 / fabs(response);
-            if (gain <= 0) move = -excess;
-            if (iteration > 3) move = copysign(larger(fabs(move), 2 * last_move), move);
-            move = clamp(move, -reach, reach);
-        }
-        j += move;
-        last_move = fabs(move);
     }
-    return 0;
+}
+
+/* The current that a unit of area passes into the electrolyte, and the salt that it frees. */
+typedef double Passed[2][SIDES];
+
+__attribute__((always_inline)) static inline void transfer(Cell *cell, long node, double area, Passed passed) {
+    const long *unknown = cell->unknown + 3 * node;
+#pragma GCC unroll 3
+    for (int a = 0; a < 3; a++) {
+        if (a == SOLID && unknown[SOLID] < 0) continue;
+        const double into = a == SOLID ? area : -area, *of = passed[a == SALT];
+        cell->update[unknown[a]] -= into * of[VALUE];
+        if (unknown[SOLID] >= 0) add(cell, unknown[a], unknown[SOLID], into * of[BY_DROP]);
+        add(cell, unknown[a], unknown[IONIC], -into * of[BY_DROP]);
+        add(cell, unknown[a], unknown[SALT], into * of[BY_SALT]);
+    }
 }

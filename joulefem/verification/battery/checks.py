@@ -23,6 +23,7 @@ from joulefem.solvers.battery.parameters.cell import Cell
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.solve import BatteryModel, prepare
 from joulefem.verification.battery.generated import generated_laws
+from joulefem.verification.battery.local_system import CHECKS as LOCAL_CHECKS
 from joulefem.verification.battery.manufactured import manufactured_errors
 from joulefem.verification.battery.pack import CHECKS as PACK_CHECKS
 from joulefem.verification.battery.runs import CHECKS as RUN_CHECKS
@@ -219,6 +220,7 @@ CHECKS = [
     Check("kernel against the UFL weak form", kernel_against_weak_form),
     Check("slow discharge against the open-circuit curve", slow_discharge),
     Check("lithium and energy balances", lithium_and_energy),
+    *LOCAL_CHECKS,
     *RUN_CHECKS,
     *PACK_CHECKS,
     *reference_checks(Path(__file__).with_name("cases")),

@@ -35,7 +35,10 @@ def trial_case(*protocol: str, **keys: Any) -> Case:
 
 
 def run_trial(*protocol: str, **keys: Any) -> Trial:
-    case = trial_case(*protocol, **keys)
+    return run_case(trial_case(*protocol, **keys))
+
+
+def run_case(case: Case) -> Trial:
     with scratch_job() as job:
         BatteryModel.build_mesh(case, job)
         solution = BatteryModel(case, job).solve()

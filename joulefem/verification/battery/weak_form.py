@@ -3,32 +3,48 @@
 It takes the parameter file's own curves, not the kernel's tables of them.
 """
 
+import dataclasses
 from typing import Any
 
+import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
 
 from joulefem.base.constants import FARADAY
 from joulefem.base.tables import Array
+from joulefem.fem.codegen.inline import is_table
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.geometries.battery.stack import NEGATIVE_TERMINAL
 from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.discretisation import Particles
+from joulefem.solvers.battery.particle_terms import ParticleTerms
 from joulefem.solvers.battery.physics import equations as eq
+from joulefem.solvers.battery.physics.properties import CellNumbers, MaterialNumbers
+from joulefem.solvers.battery.physics.surface import FILLED, Surface
 
 
 class WeakForm:
-    """Of  state = history + weight d(state)/dt."""
+    """Of  state = history + weight d(state)/dt,  where the history's pores are still open."""
 
     def __init__(self, system: CellSystem, weight: float, history: Array, state: Array) -> None:
-        self._system, self._state = system, state
+        self._system, self._state, self._history, self._weight = system, state, history, weight
         self._rate = (state - history) / weight
         self._temperature = float(state[system.at["temperature"]])
         self._T = self._constant(self._temperature)
         self._u, self._phi_e, self._phi_s = (
             self._function(system.view(state, name)) for name in ("log_salt", "phi_e", "phi_s")
         )
+        self._v = ufl.TestFunction(system.grid.elements.space)
+        electrolyte = system.cell.electrolyte
+        c = eq.carriers(np.exp(self._u.x.array), electrolyte.initial_concentration)
+        numbers = (f.name for f in dataclasses.fields(CellNumbers) if not is_table(f))
+        self._cell = CellNumbers(
+            **{name: self._constant(getattr(system.numbers, name)) for name in numbers},
+            diffusivity=self._table(electrolyte.diffusivity(c)),
+            conductivity=self._table(electrolyte.conductivity(c)),
+        )
+        self._surfaces = [(p, terms, self._surface(p, terms)) for p, terms in system.populations]
 
     def mismatches(self) -> dict[str, float]:
         """Each equation's largest residual over the cell's current, and the ohmic heat's error."""
@@ -42,79 +58,128 @@ class WeakForm:
             "salt": FARADAY * salt,
             "ionic charge": ionic,
             "solid charge": np.r_[inside, on_collector],
-            "particles": np.concatenate([self._particle_residual(p) for p in grid.particles]),
+            "particles": np.concatenate(
+                [self._particle_residual(*each) for each in self._surfaces]
+            ),
         }
         found = {name: float(np.abs(part / current).max()) for name, part in amperes.items()}
-        return found | {"ohmic heat": abs(grid.scale * fem.assemble_scalar(heat) / reported - 1)}
+        found["ohmic heat"] = abs(grid.scale * fem.assemble_scalar(heat) / reported - 1)
+        for each in self._surfaces:
+            found |= self._local_mismatches(*each)
+        return found
 
     def _forms(self) -> list[Any]:
-        cell, elements = self._system.cell, self._system.grid.elements
-        electrolyte, T = cell.electrolyte, self._T
-        u, phi_e, phi_s = self._u, self._phi_e, self._phi_s
-        c0, t_plus = electrolyte.initial_concentration, electrolyte.transference
-        c = c0 * (np.exp(u.x.array) + eq.TRACE)
-        diffusivity = self._function(
-            self._warmth(electrolyte.diffusion_energy) * electrolyte.diffusivity(c)
-        )
-        kappa = self._function(
-            self._warmth(electrolyte.conduction_energy) * electrolyte.conductivity(c)
-        )
-        dc_dt = self._function(c0 * self._system.view(self._rate, "salt"))
-
-        v = ufl.TestFunction(elements.space)
+        system, cell, elements = self._system, self._cell, self._system.grid.elements
+        T, u, phi_e, phi_s, v = self._T, self._u, self._phi_e, self._phi_s, self._v
+        of_salt, of_charge = system.kernel.electrolyte.fluxes(cell, T, ufl.exp(u), u, phi_e)
+        before = self._function(system.view(self._history, "salt"))
         salt = ionic = solid = heat = 0
-        for region, layer in self._system.grid.layers.items():
-            dx, transfer = elements.dx(region), self._transfer(region)
-            flux = eq.salt_flux(u, eq.carriers(ufl.exp(u), c0), diffusivity, layer)
-            i_e = eq.ionic_current(phi_e, u, kappa, t_plus, T, layer)
-            salt += eq.salt_residual(dc_dt, flux, transfer, t_plus, v, layer, dx)
+        for region, layer in system.grid.layers.items():
+            dx, efficiency, filled = elements.dx(region), layer.transport_efficiency, 0
+            transfer = self._constant(0.0)
+            for _, terms, s in (each for each in self._surfaces if each[0].electrode == region):
+                transfer += terms.transfer(s, terms.kinetics(s, u)[0])
+                filled += s.unknowns.get(FILLED, 0)
+            if system.kernel.fills_pores and layer.materials:
+                efficiency *= eq.narrowing(layer.porosity, efficiency, filled)
+            gain = (layer.porosity - filled) * ufl.exp(u) - layer.porosity * before
+            storage, i_e = cell.initial_salt * gain / self._weight, of_charge.through(efficiency)
+            flux = of_salt.through(efficiency)
+            salt += eq.salt_residual(storage, flux, transfer, cell.transference, v, dx)
             ionic += eq.charge_residual(i_e, transfer, v, dx)
             heat += eq.ohmic_heat(i_e, phi_e, dx)
             if layer.materials:
-                i_s = eq.solid_current(phi_s, layer)
+                i_s = eq.solid_current(phi_s, layer.conductivity)
                 solid += eq.charge_residual(i_s, -transfer, v, dx)
                 heat += eq.ohmic_heat(i_s, phi_s, dx)
-        if cell.negative is None:
-            foil = eq.foil_current(phi_e, u, cell.foil_exchange_current, T)
-            salt -= (1 - t_plus) / FARADAY * foil * v * elements.ds(NEGATIVE_TERMINAL)
+        if system.cell.negative is None:
+            foil = eq.foil_current(phi_e, u, cell.foil_exchange, T)
+            salt -= eq.salt_source(foil, cell.transference) * v * elements.ds(NEGATIVE_TERMINAL)
             ionic -= foil * v * elements.ds(NEGATIVE_TERMINAL)
         return [salt, ionic, solid, heat]
 
-    def _transfer(self, region: str) -> Any:
-        """Σ a j over the region's materials."""
-        transfer = self._constant(0.0)
-        warming = self._temperature - self._system.cell.reference_temperature
-        for particles in (p for p in self._system.grid.particles if p.name.startswith(region)):
-            material, surface = particles.material, np.full(len(self._u.x.array), 0.5)
-            surface[particles.nodes] = self._system.view(self._state, f"theta_{particles.name}")[-1]
-            ocp = self._function(material.ocp(surface) + warming * material.entropic(surface))
-            rate_constant = self._constant(
-                material.rate_constant * self._warmth(material.rate_energy)
-            )
-            eta, theta = self._phi_s - self._phi_e - ocp, self._function(surface)
-            j = eq.butler_volmer(eta, theta, ufl.exp(self._u), self._u, rate_constant, self._T)
-            transfer += material.specific_area * j
-        return transfer
+    def _surface(self, particles: Particles, terms: ParticleTerms) -> Surface:
+        material, theta = particles.material, self._of(self._state, particles, "theta")
+        surface, mean = (
+            self._spread(particles, x) for x in (theta[-1], particles.sphere.volumes @ theta)
+        )
+        names = [f.name for f in dataclasses.fields(MaterialNumbers) if not is_table(f)]
+        numbers = MaterialNumbers(
+            **{name: self._constant(getattr(material, name, 0)) for name in names},
+            ocp=self._table(material.ocp(surface.x.array)),
+            entropic=self._table(material.entropic(surface.x.array)),
+            diffusivity=self._table(material.diffusivity(surface.x.array)),
+        )
+        local = [
+            self._spread(particles, self._of(self._state, particles, u.name)) for u in terms.locals
+        ]
+        own = terms.own_type(*map(self._constant, terms.own_values.values()))
+        state = (self._T, surface, mean, self._phi_s - self._phi_e, ufl.exp(self._u))
+        return terms.surface(self._cell, numbers, own, local, *state)
 
-    def _particle_residual(self, particles: Particles) -> Array:
+    def _local_mismatches(
+        self, particles: Particles, terms: ParticleTerms, s: Surface
+    ) -> dict[str, float]:
+        """Of each mechanism's law, over its largest value."""
+        declared, grid = terms.locals[1:-1], self._system.grid
+        if not declared:
+            return {}
+        laws = ufl.as_vector([s.equations[each.name] for each in declared])
+        v = ufl.TestFunction(
+            fem.functionspace(grid.elements.domain.mesh, self._vector(len(declared)))
+        )
+        form = compile_form(ufl.dot(laws, v) * grid.elements.dx(particles.electrode))
+        sums = fem.assemble_vector(form).array.reshape(-1, len(declared))[particles.nodes]
+        found = {}
+        for each, wanted in zip(declared, grid.scale * sums.T / particles.volumes, strict=True):
+            solved = self._of(
+                self._rate if each.is_differential else self._state, particles, each.name
+            )
+            found[f"{particles.name} {each.name}"] = (
+                np.abs(solved - wanted).max() / np.abs(wanted).max()
+            )
+        return found
+
+    def _particle_residual(self, particles: Particles, terms: ParticleTerms, s: Surface) -> Array:
         """In amperes. The sphere's matrices are DOLFINx's assembly of the particle's forms."""
-        material, sphere, view = particles.material, particles.sphere, self._system.view
-        theta = view(self._state, f"theta_{particles.name}")
+        material, sphere, T = particles.material, particles.sphere, self._temperature
+        theta = self._of(self._state, particles, "theta")
         points, weights = np.polynomial.legendre.leggauss(20)
         depth = theta - theta[-1]
         between = theta[-1, :, None] + depth[..., None] * (1 + points) / 2
-        kirchhoff = depth / 2 * (material.diffusivity(between) @ weights)
-        speed = self._warmth(material.diffusion_energy) / material.radius**2
-        residual = sphere.mass @ view(self._rate, f"theta_{particles.name}")
-        residual += speed * sphere.stiffness @ kirchhoff
-        j = view(self._state, f"flux_{particles.name}")
-        residual[-1] += 3 * j / (FARADAY * material.max_concentration * material.radius)
+        diffusivity = material.diffusivity(between)
+        for mechanism in terms.mechanisms:
+            diffusivity = diffusivity * mechanism.diffusivity_factor(s.material, between, T)
+        warmth = eq.arrhenius_factor(
+            material.diffusion_energy, T, self._system.cell.reference_temperature
+        )
+        residual = sphere.mass @ self._of(self._rate, particles, "theta")
+        residual += (
+            float(warmth)
+            / material.radius**2
+            * sphere.stiffness
+            @ (depth / 2 * (diffusivity @ weights))
+        )
+        j = self._of(self._state, particles, "flux")
+        residual[-1] += eq.particle_drain(j, material.max_concentration, material.radius)
         return np.ravel(residual * material.charge_density * particles.volumes)
 
-    def _warmth(self, energy: float) -> float:
-        return float(
-            eq.arrhenius_factor(energy, self._temperature, self._system.cell.reference_temperature)
-        )
+    def _of(self, state: Array, particles: Particles, name: str) -> Array:
+        return self._system.view(state, f"{name}_{particles.name}")
+
+    def _vector(self, size: int) -> Any:
+        return basix.ufl.blocked_element(self._system.grid.elements.space.ufl_element(), (size,))
+
+    def _spread(self, particles: Particles, values: Array) -> Any:
+        """Beyond the electrode it has a value that does no harm."""
+        everywhere = np.full(len(self._u.x.array), values[0])
+        everywhere[particles.nodes] = values
+        return self._function(everywhere)
+
+    def _table(self, values: Array) -> Any:
+        """Of a curve's values at the nodes, which are the only points of quadrature."""
+        function = self._function(values)
+        return lambda _: function
 
     def _constant(self, value: float) -> Any:
         return fem.Constant(self._system.grid.elements.domain.mesh, np.float64(value))

@@ -1,6 +1,6 @@
 """The keys of a battery case."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -53,6 +53,15 @@ class Numerics(schema.Numerics):
 
 class Case(CaseTable):
     may_change_on_resume: ClassVar[tuple[str, ...]] = ("cycles",)
+    law_names: ClassVar[tuple[str, ...]] = (
+        "electrolyte.diffusivity",
+        "electrolyte.conductivity",
+        *(
+            f"{owner}.{law}"
+            for owner in ("negative", "positive", "negative_*", "positive_*")
+            for law in ("kinetics", "diffusivity", "side_reaction")
+        ),
+    )
 
     parameters: Document = parsed(
         read_bpx,
@@ -142,6 +151,14 @@ class Case(CaseTable):
         other = self.model_copy()
         vars(other).pop("conditions", None)
         vars(other)["cell"] = cell
+        return other
+
+    def with_cells(self, change: Callable[[Cell], Cell]) -> "Case":
+        """The change also holds if a resumed run goes back to the file's stoichiometry limits."""
+        other = self.with_cell(change(self.cell))
+        vars(other)["cell_as_given"] = (
+            change(self.cell_as_given) if self.is_rebalanced else other.cell
+        )
         return other
 
     @cached_property

@@ -69,9 +69,7 @@ class Snapshots:
             return
         self.last_time = time
         system, grid = self._system, self._system.grid
-        solid = np.full(len(grid.order), np.nan)
         for particles, writer in zip(grid.particles, self._writers[1:], strict=True):
-            solid[particles.nodes] = system.view(state, "phi_s")[particles.nodes]
             radii = particles.material.radius * particles.sphere.radii
             points = np.stack(np.meshgrid(self._x[particles.nodes], radii), axis=-1)
             n = np.arange(points[..., 0].size).reshape(particles.shape)
@@ -81,11 +79,6 @@ class Snapshots:
             values = {"stoichiometry": theta, "concentration_mol_m3": concentration}
             writer.write_arrays(time, points.reshape(-1, 2), quads.reshape(-1, 4), "quad", values)
 
-        salt = system.cell.electrolyte.initial_concentration * system.view(state, "salt")
-        values = {
-            "concentration_mol_m3": salt[grid.order],
-            "electrolyte_potential_V": system.view(state, "phi_e")[grid.order],
-            "solid_potential_V": solid[grid.order],
-        }
-        lines = np.arange(len(salt) - 1)[:, None] + np.arange(2)
+        values = {name: field[grid.order] for name, field in system.nodal_fields(state).items()}
+        lines = np.arange(len(grid.order) - 1)[:, None] + np.arange(2)
         self._writers[0].write_arrays(time, self._x[grid.order, None], lines, "line", values)

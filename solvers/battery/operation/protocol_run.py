@@ -246,7 +246,7 @@ class ProtocolRun:
         passed = progress.discharged - progress.charged
         # The charge that passes a pack passes each of its groups.
         groups = self._case.pack.series if self._case.pack else 1
-        stored = FARADAY * moles["positive_gain_mol"] / groups
+        stored = FARADAY * sum(n for at, n in moles.items() if at.startswith("positive")) / groups
         scale = max(progress.discharged + progress.charged, self._system.cell.nominal_capacity)
         balances = {
             "lithium": Balance(

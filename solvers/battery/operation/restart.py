@@ -103,4 +103,4 @@ def restore(saved: Arrays, system: CellSystem) -> tuple[Array, Progress]:
 
 
 def _in_particles(system: CellSystem) -> list[str]:
-    return [f"{part}_{p.name}" for p in system.grid.particles for part in ("theta", "flux")]
+    return [each.name for each in system.layout.unknowns if each.place not in ("nodes", "whole")]

@@ -11,12 +11,10 @@ _SHORTEST_STEP = 1e-13
 
 
 def cell_tolerances(system: CellSystem, looseness: float) -> Tolerances:
-    error, straight, change = np.full((3, system.size), math.inf)
+    error = system.layout.filled(lambda unknown: unknown.allowed_error)
+    straight, change = np.full((2, system.size), math.inf)
     for particles in system.grid.particles:
-        system.view(error, f"theta_{particles.name}")[:] = 2e-4
         system.view(change, f"theta_{particles.name}")[-1] = 0.05
-    system.view(error, "salt")[:] = 1e-3
-    error[system.at["temperature"]] = 2e-4  # an insulated cell adds up the errors of all steps
     straight[system.at["temperature"]] = 1e-2
     straight[[system.at["voltage"], system.at["anode_potential"]]] = 1.5e-4
     error, straight = error * looseness, straight * looseness

@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 
 from joulefem.base.tables import Array
+from joulefem.fem.unknowns import WHOLE, Layout, Unknown
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.case.pack import Pack
-from joulefem.solvers.battery.cell import GREATEST, LEAST, SCALARS, CellSystem, Control, Shapes
+from joulefem.solvers.battery.cell import GREATEST, LEAST, SCALARS, CellSystem, Control
 from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.pack.circuit import share
 from joulefem.solvers.battery.pack.heat import PackHeat
@@ -48,9 +49,11 @@ class PackSystem(CellSystem):
             upper_cutoff=self.pack.series * grid.cell.upper_cutoff,
         )
         self._tab_resistance, count = case.thermal.tabs.resistance, self.pack.cells
-        shapes: Shapes = {"cells": (count, self.one.size), "fields": (count, len(heat.modes.rates))}
-        shapes |= dict.fromkeys(("clock", *SCALARS, *OF_PACK), (1,))
-        self._lay_out(shapes | {f"cell_{name}": (count,) for name in (*OF_CELLS, *OF_FIELDS)})
+        unknowns = [Unknown(name, place=name) for name in ("cells", "fields")]
+        unknowns += [Unknown(name, place=WHOLE) for name in ("clock", *SCALARS, *OF_PACK)]
+        unknowns += [Unknown(f"cell_{name}", place="each") for name in (*OF_CELLS, *OF_FIELDS)]
+        shapes = {"cells": (count, self.one.size), "fields": (count, len(heat.modes.rates))}
+        self._lay_out(Layout(unknowns, {**shapes, "each": (count,)}))
 
     def initial_state(self) -> Array:
         state, conditions = np.zeros(self.size), self.conditions

@@ -1,8 +1,9 @@
 """A cell's parameters and surroundings, in SI units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from joulefem.base.curves import Piecewise
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.parameters.formulas import Curve
 from joulefem.solvers.battery.parameters.tables import potential_table, transport_table
+
+type Law = Callable[..., Any]
+"""A function of UFL expressions, which it takes by name."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,12 @@ class Material:
     diffusion_energy: float
     rate_constant: float
     rate_energy: float
+    kinetics: Law | None = None
+    """In place of Butler and Volmer's."""
+    diffusivity_law: Law | None = None
+    """What is solved with. The curve then only serves estimates."""
+    mechanisms: tuple[Any, ...] = ()
+    """Each a `Mechanism` of physics/surface.py."""
 
     @property
     def active_fraction(self) -> float:
@@ -56,10 +66,8 @@ class Material:
         return potential_table(self.entropic, self.window, scale=1e-2)
 
     @cached_property
-    def kirchhoff_table(self) -> Piecewise:
-        """W = ∫ D_s dθ, whose gradient is the flux."""
-        seeds = np.linspace(0, 1, 65)
-        return transport_table(self.diffusivity, seeds, self.typical_diffusivity).integral()
+    def diffusivity_table(self) -> Piecewise:
+        return transport_table(self.diffusivity, np.linspace(0, 1, 65), self.typical_diffusivity)
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,9 @@ class Electrolyte:
     diffusion_energy: float
     conductivity: Curve
     conduction_energy: float
+    diffusivity_law: Law | None = None
+    conductivity_law: Law | None = None
+    """What is solved with. The curves then only serve estimates."""
 
     @cached_property
     def diffusivity_table(self) -> Piecewise:

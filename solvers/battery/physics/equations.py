@@ -1,16 +1,16 @@
 """The Doyle-Fuller-Newman model as weak forms, for a mesh of any dimension.
 
 The salt's unknown is u = ln(c/c0), so that c is positive by construction.
-`transfer` is the current that passes from the solid into the electrolyte, Σ a j.
+`transfer` is the current that passes from the solid into the electrolyte, Σ a j,
+with that of any side reactions.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from ufl import dot, exp, grad, max_value, min_value, sinh, sqrt
+from ufl import dot, exp, grad, ln, max_value, min_value, sinh, sqrt
 
 from joulefem.base.constants import FARADAY, GAS_CONSTANT
 from joulefem.fem.codegen.primitives import softplus
-from joulefem.solvers.battery.parameters.cell import Layer
 
 type Expr = Any
 type Form = Any
@@ -46,31 +46,46 @@ def diffusion_potential(u: Expr, t_plus: Expr, T: Expr) -> Expr:
     return 2 * (1 - t_plus) * thermal_voltage(T) * u
 
 
+def solid_current(phi_s: Expr, conductivity: Expr) -> Expr:
+    return -conductivity * grad(phi_s)
+
+
 def salt_source(transfer: Expr, t_plus: Expr) -> Expr:
     return (1 - t_plus) / FARADAY * transfer
 
 
-def salt_flux(u: Expr, c: Expr, diffusivity: Expr, layer: Layer) -> Expr:
+class Flux(NamedTuple):
+    """−B coefficient ∇potential, where B is the transport efficiency. The kernel takes the two
+    parts, and the weak form the whole."""
+
+    coefficient: Expr
+    potential: Expr
+
+    def through(self, efficiency: Expr) -> Expr:
+        return -efficiency * self.coefficient * grad(self.potential)
+
+
+def salt_flux(u: Expr, c: Expr, diffusivity: Expr) -> Flux:
     """−B D_e ∇c = −B D_e c ∇u."""
-    return -layer.transport_efficiency * diffusivity * c * grad(u)
+    return Flux(diffusivity * c, u)
 
 
-def ionic_current(phi_e: Expr, u: Expr, kappa: Expr, t_plus: float, T: Expr, layer: Layer) -> Expr:
+def ionic_current(phi_e: Expr, u: Expr, kappa: Expr, t_plus: Expr, T: Expr) -> Flux:
     """i_e = −B κ (∇φ_e − 2 (1 − t+) (RT/F) ∇ln c)."""
-    return -layer.transport_efficiency * kappa * grad(phi_e - diffusion_potential(u, t_plus, T))
+    return Flux(kappa, phi_e - diffusion_potential(u, t_plus, T))
 
 
-def solid_current(phi_s: Expr, layer: Layer) -> Expr:
-    return -layer.conductivity * grad(phi_s)
+def narrowing(porosity: Expr, efficiency: Expr, filled: Expr) -> Expr:
+    """B / B0 once deposits have filled that much of the volume, by the layer's own Bruggeman
+    exponent."""
+    return exp(ln(efficiency) / ln(porosity) * ln(1 - filled / porosity))
 
 
 def salt_residual(
-    dc_dt: Expr, flux: Expr, transfer: Expr, t_plus: float, v: Expr, layer: Layer, dx: Measure
+    storage: Expr, flux: Expr, transfer: Expr, t_plus: Expr, v: Expr, dx: Measure
 ) -> Form:
-    """Weak form of  ε ∂c/∂t + ∇·flux = (1 − t+) transfer / F;  no salt crosses a collector."""
-    storage = layer.porosity * dc_dt * v * dx
-    diffusion = -dot(flux, grad(v)) * dx
-    return storage + diffusion - salt_source(transfer, t_plus) * v * dx
+    """Weak form of  ∂(ε c)/∂t + ∇·flux = (1 − t+) transfer / F;  no salt crosses a collector."""
+    return (storage - salt_source(transfer, t_plus)) * v * dx - dot(flux, grad(v)) * dx
 
 
 def charge_residual(current: Expr, source: Expr, v: Expr, dx: Measure) -> Form:
@@ -82,18 +97,25 @@ def charge_residual(current: Expr, source: Expr, v: Expr, dx: Measure) -> Form:
     return -dot(current, grad(v)) * dx - source * v * dx
 
 
-def butler_volmer(
-    eta: Expr, theta: Expr, salt: Expr, u: Expr, rate_constant: Expr, T: Expr
-) -> Expr:
-    """j = 2 F k √((c/c0) θ (1 − θ)) sinh(F η / 2RT),  with θ at the particle's surface.
+def exchange_current(theta: Expr, salt: Expr, rate_constant: Expr) -> Expr:
+    """i0 = F k √((c/c0) θ (1 − θ)),  with θ at the particle's surface."""
+    return FARADAY * rate_constant * sqrt(salt * occupancy(theta))
 
-    Within a few `ROUNDING` of an end the roots are rounded, and a barrier takes their place in
-    stopping the reaction. So the voltage of a filling electrode falls steeply but smoothly through
-    any cut-off, and a full particle can still give lithium back. A like barrier bounds u under
-    a short circuit, where it would fall by a hundred across one element.
-    """
-    exchange = FARADAY * rate_constant * sqrt(salt * occupancy(theta))
-    return 2 * exchange * sinh(_bounded(reaction_drive(eta, theta, u, T)))
+
+def butler_volmer(eta: Expr, i0: Expr, T: Expr, **_: Expr) -> Expr:
+    """j = 2 i0 sinh(F η / 2RT)."""
+    return 2 * i0 * sinh(eta / (2 * thermal_voltage(T)))
+
+
+def guarded_overpotential(drive: Expr, T: Expr) -> Expr:
+    """The η that a kinetic law is given, from `reaction_drive`."""
+    return 2 * thermal_voltage(T) * _bounded(drive)
+
+
+def guarded_stoichiometry(theta: Expr) -> Expr:
+    """The θ that a law is given: rounded as `occupancy` is, so that it lies between 0 and 1."""
+    held, free = sqrt(theta**2 + ROUNDING**2), sqrt((1 - theta) ** 2 + ROUNDING**2)
+    return held / (held + free)
 
 
 def occupancy(theta: Expr) -> Expr:
@@ -102,7 +124,13 @@ def occupancy(theta: Expr) -> Expr:
 
 
 def reaction_drive(eta: Expr, theta: Expr, u: Expr, T: Expr) -> Expr:
-    """F η / 2RT, and the barriers."""
+    """F η / 2RT, and the barriers.
+
+    Within a few `ROUNDING` of an end the roots are rounded, and a barrier takes their place in
+    stopping the reaction. So the voltage of a filling electrode falls steeply but smoothly through
+    any cut-off, and a full particle can still give lithium back. A like barrier bounds u under
+    a short circuit, where it would fall by a hundred across one element.
+    """
     barriers = softplus((theta - 1) / ROUNDING) - softplus(-theta / ROUNDING)
     return eta / (2 * thermal_voltage(T)) + barriers + softplus((SPENT_SALT - u) / SPENT_WIDTH)
 
@@ -112,9 +140,10 @@ def _bounded(exponent: Expr) -> Expr:
     return max_value(min_value(exponent, 200), -200)
 
 
-def foil_current(phi_e: Expr, u: Expr, exchange_current: float, T: Expr) -> Expr:
+def foil_current(phi_e: Expr, u: Expr, i0: Expr, T: Expr) -> Expr:
     """What a lithium foil at 0 V passes into the electrolyte: 2 i0 √(c/c0) sinh(−F φ_e / 2RT)."""
-    return 2 * exchange_current * exp(u / 2) * sinh(_bounded(-phi_e / (2 * thermal_voltage(T))))
+    eta = guarded_overpotential(-phi_e / (2 * thermal_voltage(T)), T)
+    return butler_volmer(eta, i0 * exp(u / 2), T)
 
 
 def particle_storage(dtheta_dt: Expr, v: Expr, r: Expr, dr: Measure) -> Form:

@@ -1,4 +1,4 @@
-"""The cell's system on a mesh that the ranks share: what kernel/sparse.c asks of Python.
+"""The cell's system on a mesh that the ranks share: what porous/sparse.c asks of Python.
 
 Each rank assembles its own cells and steps its own particles. The scalars of a state are the same
 on all ranks, so all take the same decisions.
@@ -82,10 +82,11 @@ class SectionSystem(CellSystem):
         grid = self.grid
         cells, nodes = grid.elements.weights.shape
         reactions = len(grid.order) + sum(len(particles.nodes) for particles in grid.particles)
-        most = _TERMS_A_PAIR * cells * nodes**2 + _TERMS_A_REACTION * reactions
+        most = _TERMS_A_PAIR * (1 + self.kernel.fills_pores) * cells * nodes**2
+        most += _TERMS_A_REACTION * reactions
         self._places = np.zeros((most + len(grid.order) + _TERMS_OF_THE_LOAD, 2), dtype=np.int64)
         return {
-            "terms": self._structure(
+            "terms": self.kernel.structure(
                 "Terms",
                 is_listing=True,
                 places=self.library.ffi.cast("long *", self._places.ctypes.data),

@@ -6,8 +6,8 @@ from joulefem.base.solution import Value
 from joulefem.base.tables import Array
 from joulefem.geometries.battery.stack import NEGATIVE, POSITIVE
 from joulefem.solvers.battery.discretisation import Indices
-from joulefem.solvers.battery.physics.equations import thermal_voltage
 from joulefem.solvers.battery.section.distributed import SectionSystem
+from joulefem.solvers.battery.terms import FOIL
 
 RECORDS = ("reaction", "reaction_time", "margin", "margin_time")
 _CHARGING = 1e-9
@@ -17,14 +17,15 @@ _CHARGING = 1e-9
 def reaction_current(system: SectionSystem, state: Array) -> Array:
     """Into the electrolyte, at each node: A/m³ in an electrode, A/m² on a foil, else NaN."""
     total = np.full(len(system.grid.order), np.nan)
-    for particles in system.grid.particles:
-        own = particles.material.specific_area * system.view(state, f"flux_{particles.name}")
+    for particles, terms in system.populations:
+        flux = system.view(state, f"{terms.locals[-1].name}_{particles.name}")
+        own = particles.material.specific_area * flux
         total[particles.nodes] = np.nan_to_num(total[particles.nodes]) + own
     if system.cell.negative is None:
-        foil = system.grid.negative_terminal > 0
-        per_volt = 0.5 / thermal_voltage(state[system.at["temperature"]])
-        exchange = system.cell.foil_exchange_current * np.sqrt(system.view(state, "salt")[foil])
-        total[foil] = 2 * exchange * np.sinh(-per_volt * system.view(state, "phi_e")[foil])
+        foil = np.flatnonzero(system.grid.negative_terminal)
+        fields = {name: system.view(state, name)[foil] for name in ("phi_e", "log_salt")}
+        given = {"cell": system.numbers, "T": state[system.at["temperature"]], "weight": 0}
+        total[foil] = FOIL.evaluate(system.library, len(foil), **given, **fields)["passed"][:, 0]
     return total
 
 

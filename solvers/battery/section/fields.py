@@ -8,9 +8,10 @@ from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.geometries.battery.stack import NEGATIVE_TERMINAL, POSITIVE_TERMINAL, REGIONS
 from joulefem.solvers.battery.discretisation import Indices
-from joulefem.solvers.battery.physics import equations
+from joulefem.solvers.battery.physics.surface import FILLED
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.section.extremes import Extremes, anode_potential, reaction_current
+from joulefem.solvers.battery.terms import PORES
 
 
 class SectionSnapshots:
@@ -30,7 +31,7 @@ class SectionSnapshots:
             return
         self.last_time = time
         system, grid = self._system, self._system.grid
-        solid, surface, mean, reaction = np.full((4, len(grid.order)), np.nan)
+        surface, mean, reaction = np.full((3, len(grid.order)), np.nan)
         held = np.zeros((3, len(grid.order)))
         for particles in grid.particles:
             theta = system.view(state, f"theta_{particles.name}")
@@ -38,13 +39,8 @@ class SectionSnapshots:
             held[:, particles.nodes] += particles.material.charge_density * np.array(parts)
         porous = held[2] > 0
         surface[porous], mean[porous] = held[:2, porous] / held[2, porous]
-        solid[porous] = system.view(state, "phi_s")[porous]
         reaction[porous] = reaction_current(system, state)[porous]
-        salt = system.cell.electrolyte.initial_concentration * system.view(state, "salt")
-        values = {
-            "concentration_mol_m3": salt,
-            "electrolyte_potential_V": system.view(state, "phi_e"),
-            "solid_potential_V": solid,
+        values = system.nodal_fields(state) | {
             "anode_potential_V": anode_potential(system, state),
             "reaction_current_A_m3": reaction,
             "surface_stoichiometry": surface,
@@ -65,26 +61,38 @@ class SectionSnapshots:
         return sorted(facet for part in self._job.comm.allgather(ends.tolist()) for facet in part)
 
     def _currents(self, state: Array) -> dict[str, Array]:
-        """[cell, node, direction]: `ionic_current` and `solid_current` of equations.py."""
-        system, grid = self._system, self._system.grid
-        electrolyte, nodes = system.cell.electrolyte, grid.elements.cell_nodes
-        temperature = state.item(system.at["temperature"])
+        """[cell, node, direction], from the kernel's own laws."""
+        system, grid, nodes = self._system, self._system.grid, self._system.grid.elements.cell_nodes
 
         def gradient(field: Array) -> Array:
             return np.asarray(np.einsum("cqdb,cb->cqd", grid.elements.gradients, field[nodes]))
 
-        salt = electrolyte.initial_concentration * (system.view(state, "salt") + equations.TRACE)
-        kappa = electrolyte.conductivity_table(salt)[nodes] * equations.arrhenius_factor(
-            electrolyte.conduction_energy, temperature, system.cell.reference_temperature
+        given = {name: system.view(state, name) for name in ("salt", "log_salt", "phi_e")}
+        given["T"] = system.view(state, "temperature")
+        transport = system.kernel.electrolyte.law
+        at = transport.evaluate(system.library, len(grid.order), cell=system.numbers, **given)
+        kappa, sigma = (
+            self._efficiency(state) * at["conductivity"][nodes],
+            grid.by_cell("conductivity"),
         )
-        kappa *= grid.by_cell("transport_efficiency")[:, None]
-        diffusion = equations.diffusion_potential(1, electrolyte.transference, temperature)
-        driving = system.view(state, "phi_e") - diffusion * system.view(state, "log_salt")
-        sigma = grid.by_cell("conductivity")[:, None, None]
         return {
-            "ionic_current_A_m2": -kappa[..., None] * gradient(driving),
-            "solid_current_A_m2": -sigma * gradient(system.view(state, "phi_s")),
+            "ionic_current_A_m2": -kappa[..., None] * gradient(at["driving"]),
+            "solid_current_A_m2": -sigma[:, None, None] * gradient(system.view(state, "phi_s")),
         }
+
+    def _efficiency(self, state: Array) -> Array:
+        """[cell, node]."""
+        system, grid, nodes = self._system, self._system.grid, self._system.grid.elements.cell_nodes
+        filled = np.zeros(len(grid.order))
+        for particles in grid.particles:
+            filled[particles.nodes] += system.local(state, particles, FILLED, 0)
+        porosity, efficiency, sigma = (
+            np.repeat(grid.by_cell(name), nodes.shape[1])
+            for name in ("porosity", "transport_efficiency", "conductivity")
+        )
+        given = {"porosity": porosity, "efficiency": efficiency, "filled": filled[nodes].ravel()}
+        narrowing = PORES.evaluate(system.library, nodes.size, **given)["narrowing"]
+        return np.reshape(efficiency * np.where(sigma > 0, narrowing, 1), nodes.shape)
 
     def _write(
         self, writer: FieldWriter, time: float, nodal: dict[str, Array], fluxes: dict[str, Array]
