@@ -14,6 +14,7 @@ from joulefem.app.threads import one_thread
 from joulefem.base.folder import RunFolder
 from joulefem.base.job import Job
 from joulefem.base.store import FolderStore
+from joulefem.models import MODELS
 from joulefem.postprocess.run import Run
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def execute(
     ):
         job.note(f"{'resuming' if resume else 'starting'} on {comm.size} rank(s)")
         stages.announce(case, job)
+        _ = MODELS[case.model].solver  # importing it starts PETSc, which all ranks must do together
         on_root(comm, lambda: _mesh(case, job))
         job.stop_if_requested()
         if mesh_only:
