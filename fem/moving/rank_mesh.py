@@ -15,7 +15,7 @@ from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 
 from joulefem.base.errors import InputError
-from joulefem.base.triangles import Ints, band_triangles
+from joulefem.base.triangles import Floats, Ints, band_triangles
 from joulefem.fem.codegen.kernels import Arrays, CellKernel, Law
 from joulefem.fem.moving.native import FLOW
 from joulefem.fem.moving.partition import adjacency, outwards, partition
@@ -110,6 +110,11 @@ class RankMesh:
     def own_cells(self) -> NDArray[np.int32]:
         """The cells that this rank alone writes out."""
         return np.asarray(self.cells[self.cells[:, 0] < self.owned])
+
+    def longest_edges(self) -> Floats:
+        """At each node; right for those that the rank owns."""
+        edges = np.repeat(self.points, np.diff(self.row_start), axis=0) - self.points[self.column]
+        return np.asarray(np.maximum.reduceat(np.hypot(*edges.T), self.row_start[:-1]))
 
     def slide(self, shift: int) -> None:
         """Reconnect the band as `band_triangles` does. Each row keeps its number of entries."""

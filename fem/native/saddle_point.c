@@ -71,7 +71,7 @@ static inline void pack(Packed *m, Block block) { store(m->u, block.u), store(m-
    On the way it copies out the parts of the matrix that the projection reads.
    `place` is zero before and after; `row` has room for the longest row and one more block. */
 void factor_incomplete(const Mesh *mesh, const Block *matrix, const float2 *is_free, const Factors *factors,
-                       float2 *divergence, int32_t *place, Block *row, double pressure_shift) {
+                       float2 *divergence, int32_t *place, Block *row, const double *pressure_shift) {
     const int32_t *column = mesh->column;
     Packed *lower = factors->lower, *upper = factors->upper;
     for (int64_t i = 0; i < mesh->owned; i++) {
@@ -88,7 +88,7 @@ void factor_incomplete(const Mesh *mesh, const Block *matrix, const float2 *is_f
         }
         entry[diagonal].u += (float4){MOMENTUM_SHIFT * excess * is_free[i][0]};
         entry[diagonal].v += (float4){0, MOMENTUM_SHIFT * excess * is_free[i][1]};
-        entry[diagonal].p *= (float4){1, 1, 1 + (float)pressure_shift};
+        entry[diagonal].p *= (float4){1, 1, 1 + (float)pressure_shift[i]};
         for (int32_t e = start; e < diagonal; e++) {
             const int32_t k = column[e];
             const Block left = entry[e];

@@ -82,8 +82,9 @@ class Flow:
             anchors = np.array([0])
             is_fixed[subdomain.nodes == 0, 2] = True
         self._fixed = np.argwhere(is_fixed).astype(np.int32, order="C")
+        self._viscosity = np.zeros(nodes)
         self.solver = CoupledSolver(
-            subdomain, self.residual, self.state, is_fixed, anchors, speed, step
+            subdomain, self.residual, self.state, self._viscosity, is_fixed, anchors, speed, step
         )
         self._numbers = {
             "pressure_scale": speed,
@@ -121,7 +122,7 @@ class Flow:
     def _generate_kernels(self) -> None:
         subdomain, nodes = self.subdomain, len(self.state)
         self._cell_weight = np.zeros(len(subdomain.cells))
-        stress = {"viscosity": np.zeros(nodes), "viscous_stress": np.zeros((nodes, 2, 2))}
+        stress = {"viscosity": self._viscosity, "viscous_stress": np.zeros((nodes, 2, 2))}
         nodal = {
             "state": self.state,
             "history": self.history,
@@ -169,8 +170,6 @@ class Flow:
             ratio=scheme.ratio, of_last=scheme.of_last, of_before=scheme.of_before, turn=turn
         )
         self._weigh_cells()
-        if self.solver.leaves_ripple:
-            self.state[:, 2] = self.previous[:, 2]
         self.state[self._walls, :2] = self.subdomain.mesh_velocity[self._walls]
 
     def correct(
@@ -192,9 +191,9 @@ class Flow:
             self.solver.matrix.fill(0)
             self._assemble(**self._numbers)
             self._fix_rows()
-            self.solver.factor()
+            self.solver.factor(self._numbers["rate"])
         self.residual[self._fixed[:, 0], self._fixed[:, 1]] = 0
-        size = self.solver.solve(self._numbers["rate"], tolerance * self.speed)
+        size = self.solver.solve(tolerance * self.speed)
         self._apply()
         return size / self.speed
 

@@ -11,12 +11,15 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
+from ufl import sqrt
 
 from joulefem.base.triangles import Floats, Ints
 from joulefem.fem.callbacks import unwrapped_errors
+from joulefem.fem.codegen.kernels import PointKernel
 from joulefem.fem.krylov import shell_solver
 from joulefem.fem.moving.native import FLOW
 from joulefem.fem.moving.rank_mesh import RankMesh
+from joulefem.solvers.vawt.physics.navier_stokes import Expr
 from joulefem.solvers.vawt.pressure import PressureSolver
 
 type Singles = NDArray[np.float32]
@@ -25,10 +28,21 @@ type Singles = NDArray[np.float32]
 _MOST_ITERATIONS = 60
 # Cells below this share of the distance travelled in a step count as small in the projection.
 _REACH = 0.2
-# On very fine meshes the incomplete factors leave a ripple in the wall's pressure, which triples
-# the iterations. It fades only if their diagonal is raised more and no first guess continues it.
-_NODES_WITH_RIPPLE = 150_000
-_PRESSURE_SHIFT, _RIPPLE_SHIFT = 0.01, 0.15
+_LEAST_SHIFT, _VISCOUS_SHIFT, _VISCOUS_REYNOLDS = 0.01, 0.5, 10.0
+
+
+def pressure_shift(
+    state: Expr, mesh_velocity: Expr, viscosity: Expr, width: Expr, rate: Expr
+) -> dict[str, Expr]:
+    """The share by which the incomplete factors raise the pressure's diagonal at a node.
+
+    They see the fluid yield to a pressure only as far as one node can. Where viscosity rules along
+    a cell's longest edge, many layers yield together. The factors would then overshoot, and leave
+    a ripple in the wall's pressure that triples the iterations.
+    """
+    speed = sqrt((state[0] - mesh_velocity[0]) ** 2 + (state[1] - mesh_velocity[1]) ** 2)
+    reynolds = width * (speed + rate * width) / viscosity
+    return {"shift": _LEAST_SHIFT + _VISCOUS_SHIFT / (1 + reynolds / _VISCOUS_REYNOLDS)}
 
 
 class CoupledSolver:
@@ -39,12 +53,13 @@ class CoupledSolver:
         subdomain: RankMesh,
         residual: Floats,
         state: Floats,
+        viscosity: Floats,
         is_fixed: NDArray[np.bool_],
         anchors: Ints,
         speed: float,
         step: float,
     ) -> None:
-        """`residual` and `state` are the flow's arrays, which each solve reads anew."""
+        """`residual`, `state` and `viscosity` are the flow's arrays, which are read anew."""
         self.subdomain, bind = subdomain, partial(FLOW.bind, mesh=subdomain.view)
         entries, owned = len(subdomain.column), subdomain.owned
         self.matrix = np.zeros((entries, 3, 4), dtype=np.float32)
@@ -74,14 +89,15 @@ class CoupledSolver:
         divergence, wind, image = _singles(entries, 2), _singles(owned, 2), self._image.array
         place = np.zeros(len(subdomain.nodes), dtype=np.int32)
         row = _singles(int(np.diff(subdomain.row_start).max()) + 1, 3, 4)
-        self.leaves_ripple = len(subdomain.grid.points) > _NODES_WITH_RIPPLE
-        """Whether the pressure's error is too rough to be extrapolated in time."""
-        shift = _RIPPLE_SHIFT if self.leaves_ripple else _PRESSURE_SHIFT
+        shift = np.zeros(len(subdomain.nodes))
+        local = {"state": state, "mesh_velocity": subdomain.mesh_velocity, "viscosity": viscosity}
+        self._set_shift = PointKernel(
+            pressure_shift, local | {"width": subdomain.longest_edges()}, {"shift": shift}
+        )
         work = {"factors": factors, "divergence": divergence, "place": place, "row": row}
-        self.factor = bind(
+        self._factor = bind(
             "factor_incomplete", matrix=self.matrix, is_free=is_free, pressure_shift=shift, **work
         )
-        """Prepares the preconditioner for a new `matrix`."""
         self._narrow = bind(
             "narrow",
             residual=residual,
@@ -109,12 +125,18 @@ class CoupledSolver:
             "solve_incomplete", factors=factors, pressure=potential, right=image
         )
 
-    def solve(self, rate: float, tolerance: float) -> float:
+    def factor(self, rate: float) -> None:
+        """Prepare the preconditioner for a new `matrix`, whose ∂/∂t is `rate` times the change."""
+        self._rate = rate
+        self._set_shift(rate=rate)
+        self._factor()
+
+    def solve(self, tolerance: float) -> float:
         """Find the `solution` for the residual, and return its rms size. Collective.
 
         The preconditioned residual estimates the error, whose rms is brought below `tolerance`.
         """
-        root, self._rate = math.sqrt(len(self.subdomain.grid.points)), rate
+        root = math.sqrt(len(self.subdomain.grid.points))
         self._narrow()
         self._right.array_w[:] = self.image
         self._ksp.atol = tolerance * root

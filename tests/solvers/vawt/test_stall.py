@@ -3,7 +3,6 @@ from mpi4py import MPI
 
 from joulefem.base.job import scratch_job
 from joulefem.fem.moving.whole_mesh import WholeMesh
-from joulefem.solvers.vawt import preconditioner as linear
 from joulefem.solvers.vawt.solve import TurbineModel
 from joulefem.solvers.vawt.turbine import Turbine
 
@@ -30,15 +29,6 @@ def test_the_default_tolerance_shifts_peak_torque_by_less_than_a_per_cent(case_w
     )
     grid = grid_of(default)
     assert peak_torque(default, grid) == pytest.approx(peak_torque(tight, grid), rel=0.01)
-
-
-def test_the_solver_of_very_fine_meshes_finds_the_same_peak_torque(case_with, monkeypatch):
-    # Its error falls with the cell size, so the default mesh bounds that of the meshes it serves.
-    case = case_with(rotor={"blades": 1}, numerics={"resolution": "medium"})
-    grid = grid_of(case)
-    usual = peak_torque(case, grid)
-    monkeypatch.setattr(linear, "_NODES_WITH_RIPPLE", 0)
-    assert 0 < abs(peak_torque(case, grid) / usual - 1) < 0.01
 
 
 def test_a_step_on_the_fine_mesh_leaves_no_more_error_than_its_solver_aims_at(case_with):
