@@ -23,8 +23,9 @@ from vawt_study_text import label
 
 from joulefem import Run
 from joulefem.postprocess.plots import COLOURS, chart
-from joulefem.postprocess.vawt import energy_report, flow_scenes
+from joulefem.postprocess.vawt import energy_report
 from joulefem.postprocess.vawt.energy import Weibull
+from joulefem.postprocess.vawt.snapshots import nearest, snapshots_of
 from joulefem.postprocess.vawt.vorticity import EdgeVorticity
 
 _VORTICITY_LIMIT = 40  # in units of wind speed over chord
@@ -119,7 +120,7 @@ def separation(study: Study, path: Path) -> None:
                 axes.set(xticks=[], yticks=[], aspect="equal")
                 axes.spines[:].set_visible(False)
                 title = label(point)
-                if run and run.results[event] is not None and flow_scenes.snapshot_times(run):
+                if run and run.results[event] is not None and snapshots_of(run):
                     title += f": {_blade(axes, run, run.results[event]):.0f}°"
                 axes.set_title(_title(study, point, title), fontsize=10)
         grid[0, 0].set(ylabel="Peak torque")
@@ -132,7 +133,8 @@ def separation(study: Study, path: Path) -> None:
 
 def _blade(axes: Any, run: Run, azimuth: float) -> float:
     """Draws the nearest snapshot, and returns its azimuth."""
-    time, shown = flow_scenes.nearest_snapshot(run, azimuth)
+    (snapshot,) = nearest(snapshots_of(run), [azimuth])
+    time, shown = snapshot.time, snapshot.azimuth
     mesh, details = run.field("flow", time), run.details
     chord, theta = details["chord_m"], np.radians(shown)
     centre = details["radius_m"] * np.array([-np.sin(theta), np.cos(theta)])

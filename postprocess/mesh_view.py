@@ -63,7 +63,7 @@ def _draw_line(points: Any, regions: Regions, canvas: Canvas) -> None:
         axes.use_sticky_edges = False
         if max(every_size) > 30 * min(every_size):
             axes.set_yscale("log")
-        axes.set(xlabel=f"position ({unit})", ylabel=f"cell size ({unit})")
+        axes.set(xlabel=f"Position ({unit})", ylabel=f"Cell size ({unit})")
         axes.figure.legend(loc="outside lower center", ncols=5)
 
 

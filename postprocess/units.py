@@ -50,7 +50,7 @@ class Unit:
         return min(7, max(3, first - second + 2))
 
     def label(self, words: str) -> str:
-        return f"{words} ({self.symbol})" if self.symbol else words
+        return f"{words} ({self.symbol})".replace("\n ", "\n") if self.symbol else words
 
 
 def _prefixed(symbol: str, prefixes: str, size: float = 1.0) -> list[Unit]:

@@ -103,7 +103,7 @@ FIELDS = {
 }
 CURVES = (("timeseries", "time_s", "voltage_V"), ("timeseries", "net_discharge_As", "voltage_V"))
 DERIVED = {"net_discharge_As": net_discharge}
-RESIDUALS = measurement.RESIDUALS
+RESIDUALS, compared = measurement.RESIDUALS, measurement.compared
 NOTES = (
     "The model has no side reactions and does not age: its coulombic efficiency differs from 1 "
     "only because a cycle ends at another state of charge than it began.",

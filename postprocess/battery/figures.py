@@ -4,14 +4,17 @@ import matplotlib
 import numpy as np
 
 from joulefem.postprocess.battery import series
-from joulefem.postprocess.battery.analysis import CURVES, HEATS, LOSSES
+from joulefem.postprocess.battery.analysis import CURVES, HEATS, LOSSES, compared
+from joulefem.postprocess.battery.capacity_figures import capacity_figures
 from joulefem.postprocess.battery.pack_figures import pack_figures
 from joulefem.postprocess.battery.particle_view import draw_particles
 from joulefem.postprocess.battery.section_view import section_figures
 from joulefem.postprocess.battery.sketch import sketch
 from joulefem.postprocess.figure import SKETCH, Canvas, Figure
+from joulefem.postprocess.fit import measurement_figures
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.units import unit_of
 
 _MOST_PROFILES = 8
 
@@ -26,9 +29,14 @@ def figures(run: Run) -> list[Figure]:
             _voltage,
             curve=CURVES[0],
         ),
-        Figure("losses.png", f"Open-circuit less terminal voltage, by cause.{shown}", _losses),
+        *measurement_figures(run, compared),
+        *capacity_figures(run),
+        Figure(
+            "losses.png",
+            f"The overpotential by cause: from open circuit to the terminals, and alone.{shown}",
+            _losses,
+        ),
         Figure("heat.png", f"Heat by source, and the cell's temperature.{shown}", _heat),
-        Figure("capacity.png", "Voltage over state of charge, in the last cycle.", _capacity),
     ]
     through_the_cell = [
         Figure("electrolyte.png", "Salt and electrolyte potential through the cell.", _electrolyte),
@@ -101,13 +109,19 @@ def _charging(run: Run, canvas: Canvas) -> None:
 
 def _losses(run: Run, canvas: Canvas) -> None:
     rows, time, _, label = series.first_cycles(run)
-    parts = 1e3 * np.array([rows[f"{name}_V"] for name in LOSSES])
-    with chart(canvas) as axes:
-        colours = COLOURS[: len(parts)]
-        axes.stackplot(time, np.maximum(parts, 0), labels=map(_label, LOSSES), colors=colours)
-        axes.stackplot(time, np.minimum(parts, 0), colors=colours)
-        axes.set(xlabel=label, ylabel="Lost voltage (mV; negative on charge)")
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+    parts = np.array([rows[f"{name}_V"] for name in LOSSES])
+    levels = rows["open_circuit_V"] - np.cumsum([0 * time, *parts], axis=0)
+    colours = COLOURS[: len(parts)]
+    with chart(canvas, 2, size=(8, 7), sharex=True, height_ratios=(3, 2)) as (top, low):
+        top.plot(time, rows["open_circuit_V"], "--", color="black", lw=1, label="Open circuit")
+        top.plot(time, rows["voltage_V"], color="black", lw=1.2, label="Terminal")
+        for name, upper, lower, colour in zip(LOSSES, levels, levels[1:], colours, strict=False):
+            top.fill_between(time, upper, lower, color=colour, lw=0, label=_label(name)[:-5])
+        top.set_ylabel("Voltage (V)")
+        top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        for clipped in (np.maximum(parts, 0), np.minimum(parts, 0)):
+            low.stackplot(time, 1e3 * clipped, colors=colours)
+        low.set(xlabel=label, ylabel="Overpotential\n(mV; negative on charge)")
 
 
 def _heat(run: Run, canvas: Canvas) -> None:
@@ -120,17 +134,6 @@ def _heat(run: Run, canvas: Canvas) -> None:
         top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
         low.plot(time, rows["temperature_K"] - series.ZERO_C)
         low.set(xlabel=label, ylabel="Temperature (°C)")
-
-
-def _capacity(run: Run, canvas: Canvas) -> None:
-    steps = series.step_table(run)
-    rows = series.of_steps(run, steps["step"][steps["cycle"] == steps["cycle"][-1]])
-    with chart(canvas) as axes:
-        soc = 100 * rows["soc"]
-        axes.plot(soc, rows["voltage_V"], label="Terminal")
-        axes.plot(soc, rows["open_circuit_V"], "--", color=COLOURS[-1], lw=1, label="Open circuit")
-        axes.set(xlabel="State of charge (%)", ylabel="Voltage (V)")
-        axes.legend()
 
 
 def _electrolyte(run: Run, canvas: Canvas) -> None:
@@ -147,13 +150,13 @@ def _electrolyte(run: Run, canvas: Canvas) -> None:
             x, label = 1e6 * field.points[:, 0], f"{time / unit:.3g} {name}"
             # The salt evens out again in a rest, and would hide the first line.
             style = {"color": colour} | ({} if time else {"ls": "--", "zorder": 3})
-            top.plot(x, field["concentration_mol_m3"], label=label, **style)
+            top.plot(x, field["concentration_mol_m3"] / 1e3, label=label, **style)
             low.plot(x, 1e3 * field["electrolyte_potential_V"], **style)
         for axes in (top, low):
             axes.axvspan(*edges[-3:-1], color="0.92", zorder=0)
         names = top.secondary_xaxis("top")
         names.set_ticks((edges[:-1] + edges[1:]) / 2, list(run.details["layers"]))
-        top.set_ylabel("Salt (mol/m³)")
+        top.set_ylabel("Salt (mol/L)")
         top.figure.legend(loc="outside right center")
         low.set(xlabel="Distance from the negative terminal (µm)", xlim=edges[[0, -1]])
         low.set_ylabel("Electrolyte potential (mV)")
@@ -162,13 +165,19 @@ def _electrolyte(run: Run, canvas: Canvas) -> None:
 def _cycles(run: Run, canvas: Canvas) -> None:
     table = run.tables["cycles"]
     style = "o-" if len(table["cycle"]) <= 30 else "-"
+    charge, energy = (
+        unit_of(name, table[f"discharge_{name}"], table[f"charge_{name}"])
+        for name in ("capacity_As", "energy_J")
+    )
     with chart(canvas, 2, size=(8, 5), sharex=True) as (top, low):
         for way in ("discharge", "charge"):
-            top.plot(table["cycle"], table[f"{way}_capacity_As"] / 3600, style, label=way.title())
-            low.plot(table["cycle"], table[f"{way}_energy_J"] / 3600, style)
-        top.set_ylabel("Capacity (Ah)")
+            top.plot(
+                table["cycle"], charge.of(table[f"{way}_capacity_As"]), style, label=way.title()
+            )
+            low.plot(table["cycle"], energy.of(table[f"{way}_energy_J"]), style)
+        top.set_ylabel(charge.label("Capacity"))
         top.legend()
-        low.set(xlabel="Cycle", ylabel="Energy (Wh)")
+        low.set(xlabel="Cycle", ylabel=energy.label("Energy"))
         low.xaxis.get_major_locator().set_params(integer=True)
         for axes in (top, low):
             axes.ticklabel_format(useOffset=False)

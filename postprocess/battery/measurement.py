@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.base.solution import Solution
-from joulefem.postprocess.battery.series import step_table, voltage_at
+from joulefem.postprocess.battery.series import pieces, step_table, voltage_at
+from joulefem.postprocess.fit import Compared
 from joulefem.postprocess.run import Run
 
 RESULTS = {
@@ -22,6 +23,17 @@ def measurement_errors(run: Run) -> NDArray[np.float64]:
     """At each measured row; NaN where it lies outside the run."""
     measured = run.tables["measurement"]
     return np.asarray(voltage_at(run, measured["time_s"]) - measured["voltage_V"])
+
+
+def compared(run: Run) -> Compared:
+    measured, kept = run.tables["measurement"], []
+    for piece in pieces(run):
+        is_near = piece["time_s"] <= 1.05 * measured["time_s"].max()
+        kept.append(np.array([piece["time_s"], piece["voltage_V"]])[:, is_near])
+        if not is_near[-1]:
+            break
+    solved = dict(zip(("time_s", "voltage_V"), np.hstack(kept), strict=True))
+    return Compared("time_s", "voltage_V", measured, solved, measurement_errors(run))
 
 
 def fit_errors(run: Run) -> NDArray[np.float64]:

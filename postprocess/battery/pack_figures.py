@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from joulefem.postprocess import units
 from joulefem.postprocess.battery import series
 from joulefem.postprocess.battery.series import ZERO_C
 from joulefem.postprocess.figure import Canvas, Figure, Live
@@ -104,7 +105,7 @@ def _field(run: Run, canvas: Canvas) -> None:
         return
     size = " × ".join(f"{length:.3g}" for length in np.diff(whole.bounds)[::2])
     air = "; the air blows along x" if run.details["body"]["in_air"] else ""
-    titles = f"{size} mm{air}", f"cut open, at {time:.4g} s"
+    titles = f"{size} mm{air}", f"cut open, at {units.shown('time_s', time)}"
     with chart(canvas, 1, 2, size=(11, 5.2)) as panels:
         for axes, title, views in zip(panels, titles, ((whole, None), (inside, cut)), strict=True):
             axes.imshow(_render(*views, limits))

@@ -8,6 +8,7 @@ import pyvista
 from joulefem.postprocess.figure import Canvas
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.scenes import colour_bar, look_from_above, scene
+from joulefem.postprocess.units import shown
 
 _ASPECT = 0.8
 _TEXT = {"font_size": 18, "text_color": "black", "shape": None, "show_points": False}
@@ -20,7 +21,7 @@ def draw_particles(run: Run, canvas: Canvas) -> None:
     with scene(canvas, size, shape=(1, len(materials)), border=False) as plotter:
         for column, (name, material) in enumerate(materials.items()):
             plotter.subplot(0, column)
-            title = f"{name.partition('_')[0].capitalize()} electrode at {time:.4g} s"
+            title = f"{name.partition('_')[0].capitalize()} electrode at {shown('time_s', time)}"
             _panel(plotter, run.field(f"particles_{name}", time), f"{title}\n{material}", column)
 
 

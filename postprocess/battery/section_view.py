@@ -11,8 +11,10 @@ from matplotlib.tri import Triangulation
 from joulefem.postprocess.figure import Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.units import shown, unit_of
 
 _ELECTRODES = ("negative", "positive")
+_CURRENT = unit_of("current_A_m2")
 _WIDE = 10
 _LABEL = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
 
@@ -72,16 +74,16 @@ def _snapshot(run: Run, canvas: Canvas) -> None:
     field, everywhere = run.field("section", time), run.details["section"]["regions"]
     ionic, solid = (np.linalg.norm(field[f"{n}_current_A_m2"], axis=1) for n in ("ionic", "solid"))
     maps = (
-        (ionic, "Ionic current\n(A/m²)", everywhere, "inferno_r"),
-        (solid, "Solid current\n(A/m²)", _ELECTRODES, "inferno_r"),
-        (field["concentration_mol_m3"], "Salt (mol/m³)", everywhere, "viridis"),
+        (_CURRENT.of(ionic), _CURRENT.label("Ionic current\n"), everywhere, "inferno_r"),
+        (_CURRENT.of(solid), _CURRENT.label("Solid current\n"), _ELECTRODES, "inferno_r"),
+        (field["concentration_mol_m3"] / 1e3, "Salt (mol/L)", everywhere, "viridis"),
         (field["mean_stoichiometry"], "Particles' mean\nstoichiometry", _ELECTRODES, "viridis"),
     )
     with chart(canvas, len(maps), size=(9, 8), sharex=True) as panels:
         for index, (axes, drawn) in enumerate(zip(panels, maps, strict=True)):
             _paint(axes, run, field, *drawn, is_by_cell=index < 2)
         _name_regions(panels[2], run, field)
-        panels[0].set_title(f"At {time:.4g} s")
+        panels[0].set_title(f"At {shown('time_s', time)}")
         panels[-1].set_xlabel("Along the electrodes, y (mm)")
 
 
@@ -114,15 +116,15 @@ def _paint(
     scale = np.array([1e3, 1e6])
     y, x = (field.points[:, 1::-1] * scale).T
     triangles, cells = _triangles(run, field, regions)
-    shown = np.nan_to_num(values[cells] if is_by_cell else values[triangles])
+    drawn = np.nan_to_num(values[cells] if is_by_cell else values[triangles])
     # The current is singular where a collector ends, and would leave the rest one colour.
-    limits = shown.min(), np.quantile(shown, 0.95) if is_by_cell else shown.max()
+    limits = drawn.min(), np.quantile(drawn, 0.95) if is_by_cell else drawn.max()
     is_wide = label == "Crowding" and limits[1] > _WIDE * limits[0] > 0
     norm = LogNorm(max(limits[0], 0.1), limits[1]) if is_wide else Normalize(*limits)
     style = {"cmap": colours, "norm": norm}
     mesh = Triangulation(y, x, triangles)
     if is_by_cell:
-        image = axes.tripcolor(mesh, facecolors=shown, **style)
+        image = axes.tripcolor(mesh, facecolors=drawn, **style)
     else:
         image = axes.tripcolor(mesh, np.nan_to_num(values), shading="gouraud", **style)
     extend = "max" if is_by_cell else "neither"

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.units import unit_of
 
 Steps = dict[str, NDArray[Any]]
 Series = dict[str, NDArray[np.float64]]
@@ -33,7 +34,8 @@ def pieces_of(run: Run, table: str) -> Iterator[Series]:
 
 def time_unit(span: float) -> tuple[float, str]:
     """A handy one for that many seconds: its length, and its name."""
-    return (3600, "h") if span > 3 * 3600 else (60, "min") if span > 300 else (1, "s")
+    unit = unit_of("time_s", max(float(span), 1.0))
+    return unit.size, unit.symbol
 
 
 def step_table(run: Run) -> Steps:

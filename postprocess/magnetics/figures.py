@@ -11,6 +11,7 @@ from joulefem.postprocess.magnetics.sketch import sketch
 from joulefem.postprocess.magnetics.symmetry import half_poles
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.units import unit_of
 
 
 def figures(run: Run) -> list[Figure]:
@@ -67,19 +68,24 @@ def _draw_air_gap(run: Run, canvas: Canvas) -> None:
 
 def _draw_waveforms(run: Run, canvas: Canvas) -> None:
     wave = run.tables["waveform"]
-    time = 1e3 * wave["time_s"]
+    unit = {name: unit_of(name, column) for name, column in wave.items()}
+    unit["load_voltage_V"] = unit["emf_V"]
+    wave = {name: unit[name].of(column) for name, column in wave.items()}
+    time, mean = wave["time_s"], unit["torque_N_m"].of(run.results["torque_mean_N_m"])
     with chart(canvas, 2, 2, size=(9, 5.6), sharex=True) as ((flux, volts), (current, torque)):
-        flux.plot(time, 1e3 * wave["flux_linkage_Wb"])
+        flux.plot(time, wave["flux_linkage_Wb"])
         volts.plot(time, wave["emf_V"], label="EMF")
-        volts.plot(time, wave["load_voltage_V"], label="load")
+        volts.plot(time, wave["load_voltage_V"], label="Load")
         volts.legend(loc="lower left")
         current.plot(time, wave["current_A"])
         torque.plot(time, wave["torque_N_m"])
-        torque.axhline(run.results["torque_mean_N_m"], color=COLOURS[-1], linestyle="--", lw=1)
-        flux.set(ylabel="flux linkage (mWb)")
-        volts.set(ylabel="voltage (V)")
-        current.set(xlabel="time (ms)", ylabel="winding current (A)")
-        torque.set(xlabel="time (ms)", ylabel="braking torque (N·m)")
+        torque.axhline(mean, color=COLOURS[-1], linestyle="--", lw=1)
+        flux.set_ylabel(unit["flux_linkage_Wb"].label("Flux linkage"))
+        volts.set_ylabel(unit["emf_V"].label("Voltage"))
+        current.set_ylabel(unit["current_A"].label("Winding current"))
+        torque.set_ylabel(unit["torque_N_m"].label("Braking torque"))
+        for axes in (current, torque):
+            axes.set_xlabel(unit["time_s"].label("Time"))
 
 
 def _draw_spectrum(run: Run, canvas: Canvas) -> None:
@@ -87,14 +93,14 @@ def _draw_spectrum(run: Run, canvas: Canvas) -> None:
     orders, fundamental = harmonics["order"], run.results["frequency_Hz"]
     with chart(canvas, 1, 2, size=(9, 3.8)) as panels:
         for axes, name, label in zip(
-            panels, ("emf_V", "current_A"), ("EMF", "current"), strict=True
+            panels, ("emf_V", "current_A"), ("EMF", "Current"), strict=True
         ):
             axes.bar(orders, harmonics[name], width=1.2, log=True)
             # Further down, what shows is the mesh's error.
             axes.set_ylim(3e-4 * harmonics[name].max(), 2 * harmonics[name].max())
-            axes.set(xlabel=f"multiple of {fundamental:.4g} Hz", xticks=orders[::2])
+            axes.set(xlabel=f"Multiple of {fundamental:.4g} Hz", xticks=orders[::2])
             axes.set(ylabel=f"{label} amplitude ({name[-1]})")
-            axes.set_title(f"distortion {100 * run.results[name[:-2] + '_thd']:.2g} %", fontsize=11)
+            axes.set_title(f"Distortion {100 * run.results[name[:-2] + '_thd']:.2g} %", fontsize=11)
 
 
 def _draw_power_flow(run: Run, canvas: Canvas) -> None:
@@ -110,19 +116,20 @@ def _draw_power_flow(run: Run, canvas: Canvas) -> None:
     with chart(canvas, size=(8, 1.2 + 0.5 * len(bars))) as axes:
         drawn = axes.barh(names, powers, left=starts, color=colours)
         axes.bar_label(drawn, [f"{p:.3g} W ({100 * p / shaft:.1f} %)" for p in powers], padding=4)
-        axes.set(xlabel="power (W)", xlim=(0, 1.35 * shaft))
+        axes.set(xlabel="Power (W)", xlim=(0, 1.35 * shaft))
         axes.invert_yaxis()
 
 
 def _draw_ride(run: Run, canvas: Canvas) -> None:
     ride, wheel = run.tables["ride"], run.details["wheel_radius_m"]
-    time = ride["time_s"]
+    seconds, joules = (unit_of(name, ride[name]) for name in ("time_s", "energy_harvested_J"))
+    time = seconds.of(ride["time_s"])
     with chart(canvas, 3, 1, size=(8, 6.5), sharex=True) as (speed, power, energy):
         speed.plot(time, ride["speed_rad_s"] * (3.6 * wheel if wheel else 30 / np.pi))
-        speed.set(ylabel="road speed (km/h)" if wheel else "speed (rpm)")
-        power.plot(time, ride["shaft_power_W"], label="shaft")
-        power.plot(time, ride["output_power_W"], label="output")
-        power.set(ylabel="power (W)")
+        speed.set(ylabel="Road speed (km/h)" if wheel else "Speed (rpm)")
+        power.plot(time, ride["shaft_power_W"], label="Shaft")
+        power.plot(time, ride["output_power_W"], label="Output")
+        power.set(ylabel="Power (W)")
         power.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2)
-        energy.plot(time, ride["energy_harvested_J"])
-        energy.set(xlabel="time (s)", ylabel="harvested energy (J)")
+        energy.plot(time, joules.of(ride["energy_harvested_J"]))
+        energy.set(xlabel=seconds.label("Time"), ylabel=joules.label("Harvested energy"))

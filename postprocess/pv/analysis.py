@@ -38,6 +38,7 @@ RESIDUALS = {
     "measured_current_rmse_A_m2": measurement.current_errors,
     "measured_current_log_rmse": measurement.log_errors,
 }
+compared = measurement.compared
 HEADLINE = (
     "efficiency",
     "pmax_W_m2",

@@ -9,6 +9,7 @@ from scipy.interpolate import RegularGridInterpolator
 from joulefem.postprocess.figure import Canvas
 from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.units import unit_of
 
 _TICKS = 9
 
@@ -50,11 +51,12 @@ def joule_heat(run: Run, canvas: Canvas) -> None:
     profile = run.tables["profile"]
     heat, depth = profile["joule_heat_W_m3"], profile["depth_m"]
     with chart(canvas, 2, size=(8, 6), sharex=True) as (local, summed):
-        _positive(local, heat)
-        local.set_ylabel("Joule heat (W/m³)")
+        _positive(local, 1e-6 * heat)
+        local.set_ylabel("Joule heat (W/cm³)")
         _decades(local, 12)
-        summed.plot(cumulative_trapezoid(heat, depth, initial=0))
-        summed.set_ylabel("Summed from the lit face (W/m²)")
+        unit = unit_of("heat_W_m2")
+        summed.plot(unit.of(cumulative_trapezoid(heat, depth, initial=0)))
+        summed.set_ylabel(unit.label("Summed from the lit face"))
         for axes in (local, summed):
             _depth_axis(run, axes)
             axes.label_outer()
@@ -66,7 +68,7 @@ def crowding(run: Run, canvas: Canvas) -> None:
     nodes = np.unique(points[:, 0]), np.unique(points[:, 1])
     order = np.lexsort((points[:, 1], points[:, 0]))
     current = np.asarray(field["current_density_A_m2"])[order, :2].reshape(*map(len, nodes), 2)
-    current_at = RegularGridInterpolator(nodes, current / 1e3, bounds_error=False, fill_value=0)
+    current_at = RegularGridInterpolator(nodes, current / 1e4, bounds_error=False, fill_value=0)
     edge, emitter = run.details["finger_width"] * 5e5, run.details["interfaces"][0] * 1e6
     reach, end = min(4 * emitter, edge), nodes[1][-1]
     views = {
@@ -79,7 +81,7 @@ def crowding(run: Run, canvas: Canvas) -> None:
         for axes, (title, across) in zip(panels, views.items(), strict=True):
             down, along = np.moveaxis(current_at((depth[:, None], across[None, :])), -1, 0)
             image = axes.pcolormesh(across, depth, np.hypot(down, along), cmap="magma", vmin=0)
-            axes.figure.colorbar(image, ax=axes, label="Current density (kA/m²)")
+            axes.figure.colorbar(image, ax=axes, label="Current density (A/cm²)")
             axes.fill_between([0, edge], above, 0, color="0.6")
             axes.axhline(emitter, color="white", linestyle=":", linewidth=1)
             axes.set(xlim=across[[0, -1]], ylim=(depth[-1], above), title=title)

@@ -5,6 +5,7 @@ import numpy as np
 from joulefem.base.curves import Piecewise
 from joulefem.base.solution import Solution
 from joulefem.base.tables import Array
+from joulefem.postprocess.fit import Compared
 from joulefem.postprocess.run import Run
 
 _NOTICEABLY_BEYOND = 1.02
@@ -23,6 +24,13 @@ def log_errors(run: Run) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.log10(np.abs(_current_at(run, voltage) / current))
     return np.where(voltage * current < 0, errors, np.nan)
+
+
+def compared(run: Run) -> Compared:
+    is_dark = "voc_V" not in run.results
+    errors = log_errors(run) if is_dark else current_errors(run)
+    tables = run.tables["measurement"], run.tables["iv"]
+    return Compared("voltage_V", "current_density_A_m2", *tables, errors, in_decades=is_dark)
 
 
 def compare(run: Run) -> Solution:

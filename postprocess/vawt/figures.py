@@ -10,7 +10,9 @@ from joulefem.postprocess.plots import COLOURS, chart
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.vawt import flow_scenes
 from joulefem.postprocess.vawt.analysis import CURVES
+from joulefem.postprocess.vawt.flow_figures import flow_figures
 from joulefem.postprocess.vawt.sketch import sketch
+from joulefem.postprocess.vawt.snapshots import Snapshot, nearest, snapshots_of
 from joulefem.postprocess.vawt.vorticity import (
     AVERAGE_OVER_DEG,
     REVERSE_SEPARATION_INDEX,
@@ -46,18 +48,23 @@ def figures(run: Run) -> list[Figure]:
         ),
         Figure("revolutions.png", "Power coefficient of each revolution.", _revolutions),
     ]
-    scenes = _scenes(run) if flow_scenes.snapshot_times(run) else ()
-    return [Figure(SKETCH, "The rotor from above.", sketch), *scenes, *drawn]
+    if snapshots := snapshots_of(run):
+        drawn = [*drawn, *flow_figures(run, snapshots), *_scenes(run, snapshots)]
+    return [Figure(SKETCH, "The rotor from above.", sketch), *drawn]
 
 
-def _scenes(run: Run) -> Iterator[Figure]:
+def _scenes(run: Run, snapshots: list[Snapshot]) -> Iterator[Figure]:
     for key, event in list(_EVENTS.items())[:2]:
         if (azimuth := run.results[key]) is not None:
-            caption = f"Vorticity in the snapshot nearest to {event} ({azimuth:.0f}°)."
-            draw = partial(flow_scenes.vorticity_at, azimuth)
+            (snapshot,) = nearest(snapshots, [azimuth])
+            caption = (
+                f"Vorticity at {snapshot.azimuth:.0f}°, the snapshot nearest to {event} "
+                f"({azimuth:.0f}°)."
+            )
+            draw = partial(flow_scenes.vorticity_at, snapshot)
             yield Figure(f"vorticity_{event.replace(' ', '_')}.png", caption, draw, opengl=True)
     caption = "Vorticity during the last revolution."
-    yield Figure("revolution.gif", caption, flow_scenes.animation, opengl=True)
+    yield Figure("revolution.gif", caption, partial(flow_scenes.animation, snapshots), opengl=True)
 
 
 def _torque(run: Run, canvas: Canvas) -> None:

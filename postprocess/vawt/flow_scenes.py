@@ -9,31 +9,15 @@ from PIL import Image
 from joulefem.postprocess.figure import Canvas, Live
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.scenes import colour_bar, look_from_above, scene
+from joulefem.postprocess.vawt.snapshots import Snapshot, mounting_point
 
 _FIELD = "vorticity_1_s"
 _MOST_FRAMES, _REVOLUTION_LASTS_MS = 60, 5000
 
 
-def snapshot_times(run: Run) -> list[float]:
-    """Those of the last revolution; a run that was resumed may still hold older ones."""
-    start = 2 * math.pi * (run.results["revolutions"] - 1 + 1e-9) / run.results["rotor_speed_rad_s"]
-    return (
-        [time for time in run.field_times("flow") if time > start] if "flow" in run.fields else []
-    )
-
-
-def nearest_snapshot(run: Run, azimuth: float) -> tuple[float, float]:
-    """The time and the azimuth of the snapshot nearest to an azimuth in degrees."""
-    time = min(
-        snapshot_times(run), key=lambda t: abs((_azimuth(run, t) - azimuth + 180) % 360 - 180)
-    )
-    return time, _azimuth(run, time)
-
-
-def vorticity_at(azimuth: float, run: Run, canvas: Canvas) -> None:
-    """The rotor, and blade 1 from close by, in the snapshot nearest to an azimuth in degrees."""
-    time, shown = nearest_snapshot(run, azimuth)
-    grid = run.field("flow", time)
+def vorticity_at(snapshot: Snapshot, run: Run, canvas: Canvas) -> None:
+    """The rotor, and blade 1 from close by."""
+    grid, shown = run.field("flow", snapshot.time), snapshot.azimuth
     radius, chord = run.details["radius_m"], run.details["chord_m"]
     with scene(canvas, size=(1300, 680), shape=(1, 2), border=True) as plotter:
         _show(plotter, grid, _rotor_limit(run), "Vorticity (1/s)")
@@ -41,27 +25,27 @@ def vorticity_at(azimuth: float, run: Run, canvas: Canvas) -> None:
         plotter.add_text(f"Azimuth {shown:.0f}°, wind from the left", font_size=11, color="black")
         plotter.subplot(0, 1)
         _show(plotter, grid.copy(), _blade_limit(run), "Vorticity at blade 1 (1/s)")
-        look_from_above(
-            plotter,
-            (-radius * math.sin(math.radians(shown)), radius * math.cos(math.radians(shown))),
-            chord,
-        )
+        look_from_above(plotter, tuple(mounting_point(run, shown)), chord)
 
 
-def animation(run: Run, canvas: Canvas) -> None:
+def animation(snapshots: list[Snapshot], run: Run, canvas: Canvas) -> None:
     """Live, it is the last snapshot."""
-    times = snapshot_times(run)
     if isinstance(canvas, Live):
-        vorticity_at(_azimuth(run, times[-1]), run, canvas)
+        vorticity_at(snapshots[-1], run, canvas)
         return
-    times = times[:: math.ceil(len(times) / _MOST_FRAMES)]
     radius, frames = run.details["radius_m"], []
     with scene(None, size=(720, 520)) as plotter:
-        for time in times:
-            _show(plotter, run.field("flow", time), _rotor_limit(run), "Vorticity (1/s)", font=14)
+        for snapshot in snapshots[:: math.ceil(len(snapshots) / _MOST_FRAMES)]:
+            _show(
+                plotter,
+                run.field("flow", snapshot.time),
+                _rotor_limit(run),
+                "Vorticity (1/s)",
+                font=14,
+            )
             look_from_above(plotter, (0.7 * radius, 0.0), 1.6 * radius + run.details["chord_m"] / 2)
             plotter.add_text(
-                f"Azimuth {_azimuth(run, time):.0f}°", font_size=10, color="black", name="azimuth"
+                f"Azimuth {snapshot.azimuth:.0f}°", font_size=10, color="black", name="azimuth"
             )
             plotter.render()
             frames.append(Image.fromarray(plotter.screenshot(return_img=True)))
@@ -69,10 +53,6 @@ def animation(run: Run, canvas: Canvas) -> None:
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     duration = _REVOLUTION_LASTS_MS // len(frames)
     first.save(canvas, format="GIF", save_all=True, append_images=rest, duration=duration, loop=0)
-
-
-def _azimuth(run: Run, time: float) -> float:
-    return round(math.degrees(time * run.results["rotor_speed_rad_s"]), 6) % 360
 
 
 def _blade_limit(run: Run) -> float:

@@ -13,6 +13,7 @@ from joulefem.geometries.vawt import rotor as geometry
 from joulefem.solvers.vawt.case import real_rotor as real_rotor_keys
 from joulefem.solvers.vawt.case.blade import Blade
 from joulefem.solvers.vawt.case.imported_mesh import mesh_faults, mesh_needs
+from joulefem.solvers.vawt.case.report import Report
 from joulefem.solvers.vawt.case.size import faults_in_size
 from joulefem.solvers.vawt.case.tables import (
     FEWEST_STEPS,
@@ -41,6 +42,7 @@ class Case(CaseTable, Meshable):
     real_rotor: real_rotor_keys.RealRotor | None = table(
         "Asks for an estimate of the power with blade tips and support arms", default=None
     )
+    report: Report = table("What the report shows", default={})
     numerics: TurbineNumerics = table("Resolution", default={})
 
     may_change_on_resume: ClassVar[tuple[str, ...]] = (
@@ -48,6 +50,7 @@ class Case(CaseTable, Meshable):
         "operation.min_revolutions",
         "operation.max_revolutions",
         "operation.power_tolerance",
+        "report.azimuths",
         *real_rotor_keys.KEYS,
     )
 
