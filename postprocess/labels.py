@@ -58,6 +58,11 @@ def printed_unit(unit: str) -> str:
     return as_printed(f"1 {unit}")[1:].strip()
 
 
+def unbroken(text: str) -> str:
+    """So that no line ends between a number and its unit."""
+    return re.sub(r"(?<=[\d⌀]) (?=[^\s×])", "\N{NO-BREAK SPACE}", text)
+
+
 def with_unit(number: str, unit: str) -> str:
     return number + unit if unit in ("", "°") else f"{number} {unit}"
 

@@ -25,7 +25,7 @@ def capacity_figures(run: Run) -> Iterator[Figure]:
     if swept := [branch for branch in branches if branch.sweeps]:
         caption = (
             "Incremental capacity and differential voltage, in the steps at a constant current or "
-            "power. dV/dQ runs off the scale where a step begins and ends."
+            "power. A spike where a step begins is the onset of its load."
         )
         yield Figure("differential.png", caption, partial(_slopes, swept))
 
@@ -58,6 +58,7 @@ def _voltage(branches: list[Branch], _: Run, canvas: Canvas) -> None:
 
 def _slopes(branches: list[Branch], _: Run, canvas: Canvas) -> None:
     unit = units.unit_of("capacity_As", *(branch.charge for branch in branches))
+    volts = units.unit_of("voltage_V", unit.size / 3600)  # V/Ah, or mV/mAh
     with chart(canvas, 1, 2, size=(9.5, 4.6)) as (left, right):
         slopes = []
         for branch, style in _styled(branches):
@@ -67,6 +68,7 @@ def _slopes(branches: list[Branch], _: Run, canvas: Canvas) -> None:
                 voltage, per_volt = capacity.incremental_capacity(*curve)
                 left.plot(voltage, way * per_volt, **style)
                 charge, slope = capacity.differential_voltage(*curve)
+                slope = volts.of(slope)
                 right.plot(charge, way * slope, color=style["color"])
                 slopes.append(way * slope)
                 style["label"] = ""
@@ -74,7 +76,8 @@ def _slopes(branches: list[Branch], _: Run, canvas: Canvas) -> None:
         left.set(xlabel="Voltage (V)", ylabel=f"dQ/dV ({unit.symbol}/V; negative on discharge)")
         low, most = np.quantile(np.concatenate(slopes), [0.02, 0.85])
         right.set(
-            xlabel=unit.label("Capacity"), ylabel=f"dV/dQ (V/{unit.symbol}; −dV/dQ on discharge)"
+            xlabel=unit.label("Capacity"),
+            ylabel=f"dV/dQ ({volts.symbol}/{unit.symbol}; −dV/dQ on discharge)",
         )
         if most > 0:
             right.set_ylim(min(0, 1.2 * low), min(2.5 * most, right.get_ylim()[1]))

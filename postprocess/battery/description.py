@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from joulefem.postprocess.inputs import Inputs, counted, listed
+from joulefem.postprocess.inputs import Inputs, listed
 from joulefem.postprocess.labels import as_printed
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.units import shown
@@ -33,8 +33,8 @@ def describe(run: Run) -> dict[str, str]:
             keys.length("section.overhang", "overhang {}"),
         ),
         "Shape": _shape(keys),
-        "Protocol": _steps(keys.get("protocol", []))
-        + f" ({counted(cycles, 'cycle')})" * (cycles > 1),
+        "Protocol": _steps(keys.get("protocol", [])),
+        "Cycles": f"{cycles:.0f}, over which capacities and energies are summed" * (cycles > 1),
         "Fast charge": listed(
             keys.text("fast_charge.plating_margin", "anode above {}"),
             keys.temperature("fast_charge.max_temperature", "cell below {}"),

@@ -25,7 +25,7 @@ def figures(run: Run) -> list[Figure]:
     listed = [
         Figure(
             "voltage.png",
-            f"Voltage, current and the anode's potential.{shown}",
+            f"Voltage, current and the anode's potential (plating below 0).{shown}",
             _voltage,
             curve=CURVES[0],
         ),
@@ -33,7 +33,8 @@ def figures(run: Run) -> list[Figure]:
         *capacity_figures(run),
         Figure(
             "losses.png",
-            f"The overpotential by cause: from open circuit to the terminals, and alone.{shown}",
+            "The overpotential by cause: from open circuit to the terminals, and alone."
+            + " The first cycle is shown." * (cycles > 1),
             _losses,
         ),
         Figure("heat.png", f"Heat by source, and the cell's temperature.{shown}", _heat),
@@ -80,7 +81,7 @@ def _voltage(run: Run, canvas: Canvas) -> None:
         low.plot(time, anode)
         low.axhline(0, color=COLOURS[1], lw=1)
         low.fill_between(time, np.minimum(anode, 0), color=COLOURS[1], alpha=0.4, lw=0)
-        low.set(xlabel=label, ylabel="Anode potential\n(mV; plates below 0)")
+        low.set(xlabel=label, ylabel="Anode potential\n(mV)")
 
 
 def _charging(run: Run, canvas: Canvas) -> None:
@@ -108,7 +109,7 @@ def _charging(run: Run, canvas: Canvas) -> None:
 
 
 def _losses(run: Run, canvas: Canvas) -> None:
-    rows, time, _, label = series.first_cycles(run)
+    rows, time, _, label = series.first_cycles(run, 1)
     parts = np.array([rows[f"{name}_V"] for name in LOSSES])
     levels = rows["open_circuit_V"] - np.cumsum([0 * time, *parts], axis=0)
     colours = COLOURS[: len(parts)]
@@ -116,7 +117,7 @@ def _losses(run: Run, canvas: Canvas) -> None:
         top.plot(time, rows["open_circuit_V"], "--", color="black", lw=1, label="Open circuit")
         top.plot(time, rows["voltage_V"], color="black", lw=1.2, label="Terminal")
         for name, upper, lower, colour in zip(LOSSES, levels, levels[1:], colours, strict=False):
-            top.fill_between(time, upper, lower, color=colour, lw=0, label=_label(name)[:-5])
+            top.fill_between(time, upper, lower, color=colour, lw=0, label=_label(name))
         top.set_ylabel("Voltage (V)")
         top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
         for clipped in (np.maximum(parts, 0), np.minimum(parts, 0)):

@@ -60,10 +60,12 @@ def of_steps(run: Run, steps: NDArray[np.float64]) -> Series:
     return {name: np.concatenate([piece[name] for piece in kept]) for name in kept[0]}
 
 
-def first_cycles(run: Run) -> tuple[Series, NDArray[np.float64], float, str]:
+def first_cycles(
+    run: Run, count: int = CYCLES_SHOWN
+) -> tuple[Series, NDArray[np.float64], float, str]:
     """The rows, their times in a handy unit, that unit in seconds, and the axis's label."""
     steps = step_table(run)
-    rows = of_steps(run, steps["step"][steps["cycle"] <= CYCLES_SHOWN])
+    rows = of_steps(run, steps["step"][steps["cycle"] <= count])
     unit, name = time_unit(rows["time_s"][-1])
     return rows, rows["time_s"] / unit, unit, f"Time ({name})"
 

@@ -217,6 +217,6 @@ def render(template: str, **values: Any) -> str:
     )
     environment.filters |= {"value": labels.format_value, "words": labels.words_of}
     environment.filters |= {"percent": labels.percent, "rounded": labels.rounded}
-    environment.filters["printed"] = labels.as_printed
+    environment.filters |= {"printed": labels.as_printed, "unbroken": labels.unbroken}
     environment.globals |= {"shown": units.shown, "unit_of": units.unit_of}
     return environment.get_template(template).render(values)

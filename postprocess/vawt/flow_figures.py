@@ -77,7 +77,7 @@ def _maps(
     unit = units.unit_of("length_m", 0.999 * radius)
     columns = min(len(chosen), _ACROSS)
     rows = 2 * math.ceil(len(chosen) / columns)
-    size = max(2.5 * columns + 1.4, 5.2), 2.65 * rows
+    size = max(2.5 * columns + 1.4, 4.2), 2.65 * rows
     with chart(canvas, rows, columns, size, squeeze=False) as grid:
         for axes in grid.flat:
             axes.set_axis_off()
