@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,8 +44,11 @@ def draw(runs: Mapping[str, Compared], canvas: Canvas) -> None:
     across, up = (units.unit_of(name, measured[name]) for name in (x, y))
     off = units.unit_of(y, last.residuals).for_differences
     off = units.Unit("decades") if last.in_decades else off
-    height = (lambda values: np.abs(up.of(values))) if last.in_decades else up.of
     at, is_dense = across.of(measured[x]), len(measured[x]) > _MOST_DOTS
+
+    def height(values: Array) -> Any:
+        return np.abs(up.of(values)) if last.in_decades else up.of(values)
+
     colours = [COLOURS[1]] * (len(runs) - 1) + [COLOURS[0]]
     # Residuals get a panel each: those of a good fit would vanish beside those of its start.
     ratios = (2.4, *[1] * len(runs))

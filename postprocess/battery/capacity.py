@@ -54,9 +54,9 @@ def branches(run: Run) -> list[Branch]:
             passed += abs(net[index])
             if abs(net[index]) >= _LEAST_SHARE * nominal and _is_steady(step):
                 sweeps.append(slice(start - first, end - first))
-        voltages = (rows[name][first:end] for name in ("voltage_V", "open_circuit_V"))
+        voltage, rested = (rows[name][first:end] for name in ("voltage_V", "open_circuit_V"))
         cycle = int(steps["cycle"][group[0]])
-        found.append(Branch(cycle, way > 0, np.concatenate(charge), *voltages, sweeps))
+        found.append(Branch(cycle, way > 0, np.concatenate(charge), voltage, rested, sweeps))
     return found
 
 

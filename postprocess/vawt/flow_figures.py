@@ -45,7 +45,7 @@ def _velocity(chosen: list[Snapshot], run: Run, canvas: Canvas) -> None:
     def speed(flow: Any) -> Array:
         return np.asarray(np.linalg.norm(flow["velocity_m_s"], axis=1))
 
-    most = (1.5 + run.details["tip_speed_ratio"] / 2) * run.details["wind_speed_m_s"]
+    most = (2.2 + run.details["tip_speed_ratio"] / 2) * run.details["wind_speed_m_s"]
     bar = {"label": "Speed (m/s)", "extend": "max"}
     _maps(chosen, run, canvas, speed, lambda _: Normalize(0, most), "viridis", bar)
 
@@ -100,7 +100,7 @@ def _paint(axes: Any, flow: Any, values: Array, centre: Array, half: float, **st
     points, triangles = np.asarray(flow.points[:, :2]), read.triangles_of(flow)
     corners = points[triangles] - centre
     seen = ((corners.min(axis=1) < half) & (corners.max(axis=1) > -half)).all(axis=1)
-    mesh = Triangulation(*points.T, triangles[seen])
+    mesh = Triangulation(points[:, 0], points[:, 1], triangles[seen])
     axes.fill(*(centre + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])).T, "0.55", zorder=0)
     image = axes.tripcolor(mesh, values, shading="gouraud", **style)
     (left, low), (right, high) = centre - half, centre + half
@@ -146,7 +146,7 @@ def _wake_caption(run: Run, count: int) -> str:
     return (
         f"Velocity along the wind, over the wind's: {of if count > 1 else 'the only snapshot'}. "
         "D is the rotor's diameter. The mesh coarsens downwind, which smooths the wake."
-    ) + young * (come < _STATIONS[-1])
+    ) + young * bool(come < _STATIONS[-1])
 
 
 def _wake(snapshots: list[Snapshot], run: Run, canvas: Canvas) -> None:
