@@ -22,7 +22,7 @@ from joulefem.postprocess.vawt.snapshots import Snapshot
 _ACROSS = 4
 _STATIONS = (1, 2, 3)
 """Of the wake's profiles, in diameters behind the axis."""
-_MOST_AVERAGED = 60
+_MOST_AVERAGED = 30
 _WAKE_MOVES_AT = 0.5
 """A share of the wind's speed, for judging how far the wake has come."""
 
