@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from joulefem.base.errors import InputError
 from joulefem.base.files import write_text
 from joulefem.base.folder import RunFolder
 from joulefem.base.tables import write_table
-from joulefem.postprocess import labels, units
+from joulefem.postprocess import fit, labels, units
 from joulefem.postprocess.reports.run_report import (
     Picture,
     drawn,
@@ -94,11 +95,15 @@ def write(model: Any, folder: RunFolder, plots: bool) -> str:
         columns["message"] = [design.message for design in designs]
         write_table(folder.own("optimization.csv"), columns)
     run = Run(folder.root / best.folder) if best else None
+    is_fit = record.problem["result"] in getattr(model.analysis, "RESIDUALS", {})
+    start = _start(record, folder.root)
     if plots and best and run:
+        if is_fit and "measurement" in run.tables:  # it may have been cleared away
+            pictures.append(_before_and_after(model.analysis, start, run, folder))
         caption = "The goal in order, and against each key."
         pictures.append(drawn(folder, "search.png", caption, partial(_draw, record, best)))
         first = next(figure for figure in model.figures(run) if figure.curve)
-        if (path := run.folder / "figures" / first.file).exists():
+        if not is_fit and (path := run.folder / "figures" / first.file).exists():
             pictures.append(Picture(f"{first.caption} From {best.folder}.", path.read_bytes()))
     return render(
         "optimization.html",
@@ -106,6 +111,11 @@ def write(model: Any, folder: RunFolder, plots: bool) -> str:
         opening=opening_of(model.analysis, run, plots, best.folder) if best and run else None,
         goal_unit=units.common_unit(record.problem["result"], (d.results for d in designs)),
         record=record,
+        is_fit=is_fit,
+        before={key: _value_in(start, record, key) for key in best.values}
+        if best and start
+        else {},
+        goal_before=start.results.get(record.problem["result"]) if start else None,
         best=best,
         results=headline_of(model.analysis, run.results if run else {}),
         notes=notes_of(model.analysis),
@@ -114,6 +124,40 @@ def write(model: Any, folder: RunFolder, plots: bool) -> str:
         designs=designs[:_MOST_ROWS],
         pictures=pictures,
     )
+
+
+def _start(record: Record, root: Path) -> Run | None:
+    """The run of the case as it was given, or else that of the search's first design."""
+    first = record.designs[0].folder if record.designs else ""
+    with suppress(InputError):
+        if (name := record.own_folder or first) and (run := Run(root / name)).status == "done":
+            return run
+    return None
+
+
+def _value_in(start: Run, record: Record, key: str) -> Any:
+    """Nothing for a value outside the range that the case takes from a parameter file."""
+    place = f"cases/{start.store.root.name}"
+    if design := next((design for design in record.designs if design.folder == place), None):
+        return design.values[key]
+    inputs = start.summary["inputs"]
+    if key in inputs:
+        return inputs[key]
+    for part in key.split("."):
+        inputs = inputs.get(part, "") if isinstance(inputs, dict) else ""
+    return inputs
+
+
+def _before_and_after(analysis: Any, start: Run | None, best: Run, folder: RunFolder) -> Picture:
+    start = start if start and "measurement" in start.tables else None
+    runs = {"Before": start, "After": best} if start else {"After": best}
+    compared = {name: analysis.compared(run) for name, run in runs.items()}
+    before = f"before the fit (cases/{start.store.root.name}) and " if start else ""
+    caption = (
+        f"The measurement against the run {before}after the fit. A residual is solved less "
+        "measured; a pattern in it is what the fitted keys cannot explain."
+    )
+    return drawn(folder, "fit.png", caption, partial(fit.draw, compared))
 
 
 def _draw(record: Record, best: Design, path: Path) -> None:

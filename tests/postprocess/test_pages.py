@@ -1,13 +1,21 @@
 import json
+import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import pyvista
 
+import joulefem
+from joulefem.app.examples import list_examples
+from joulefem.app.summary import new_summary
+from joulefem.base.units import to_si
 from joulefem.models import MODELS
-from joulefem.postprocess import labels
+from joulefem.postprocess import fit, labels
+from joulefem.postprocess.figure import SKETCH, Live
 from joulefem.postprocess.mesh_view import skin_and_edges
 from joulefem.postprocess.reports import run_report as report
 from joulefem.postprocess.reports import sweep_report
@@ -55,6 +63,53 @@ def test_a_sweeps_page_warns_above_its_figures():
     page = sweep_report.page("a", "b", rows, list(results), [report.Picture("c", b"")], ["Is 2D."])
     assert page.index("cases/1: not settled") < page.index("Is 2D.") < page.index("<figure")
     assert "efficiency" not in page
+
+
+@pytest.mark.parametrize(
+    ("model", "device", "card"),
+    [
+        ("battery", "separator 15\N{NO-BREAK SPACE}µm", "426.7 mAh"),
+        ("pv", "20\N{NO-BREAK SPACE}°C", "27.28 mA/cm²"),
+        ("transducer", "171.2\N{NO-BREAK SPACE}rpm", "179.4 mWh"),
+        ("vawt", "chord 300\N{NO-BREAK SPACE}mm", "4.161 mW"),
+    ],
+)
+def test_a_report_gives_the_device_then_the_numbers_then_the_warnings(model, device, card):
+    pictures = [report.Picture("a curve", b"", "a.png"), report.Picture("a sketch", b"", SKETCH)]
+    page = report.run_page(Run(FIXTURES / model), "", MODELS[model].analysis, pictures, ["amiss"])
+    places = [page.index(text) for text in (device, "a sketch", f"<b>{card}", "amiss", "a curve")]
+    assert places == sorted(places)
+
+
+@pytest.mark.parametrize("example", list_examples())
+def test_a_run_that_failed_at_once_is_described_by_its_keys(example, examples):
+    case = joulefem.load_case(examples / f"{example}.toml")
+    run = Run(Path("nowhere"), new_summary(case, 1) | {"status": "failed"})
+    lines = report.description_of(MODELS[case.model].analysis, run)
+    assert len(lines) >= 3
+    assert not re.search(r"None|nan|[{}]|, ,|  ", " | ".join(lines.values()))
+
+
+@pytest.mark.parametrize(
+    ("model", "result", "unit"),
+    [("battery", "measured_voltage_rmse_V", "mV"), ("pv", "measured_current_rmse_A_m2", "mA/cm²")],
+)
+def test_a_fit_shows_the_residuals_that_the_result_is_the_rms_of(model, result, unit, examples):
+    if model == "battery":
+        run = Run(FIXTURES / model)
+    else:
+        coarse = {"numerics.resolution": "coarse"}
+        run = joulefem.solve(joulefem.load_case(examples / "pv-calibrate.toml", coarse))
+    before = MODELS[model].analysis.compared(run)
+    after = replace(before, residuals=before.residuals / 10)
+    fit.draw({"Before": before, "After": after}, live := Live())
+    plt.close("all")
+    for axes, share in zip(live.drawn[1:], (1, 0.1), strict=True):
+        rms = np.sqrt(np.nanmean(axes.lines[-1].get_ydata() ** 2))
+        assert to_si(f"{rms} {unit}", labels.split_unit(result)[1].replace("²", "^2")) == (
+            pytest.approx(share * run.results[result])
+        )
+        assert unit in axes.get_ylabel()
 
 
 def test_a_missing_table_names_the_nearest():
