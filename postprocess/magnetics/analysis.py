@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
+from joulefem.base.converters import convert
 from joulefem.base.solution import Solution
-from joulefem.postprocess.magnetics.converters import convert
 from joulefem.postprocess.magnetics.description import describe as describe
 from joulefem.postprocess.magnetics.ride import analyse_ride
 from joulefem.postprocess.magnetics.sketch import sketch as sketch

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from joulefem.base.converters import convert
 from joulefem.base.solution import Balance, Solution
 from joulefem.base.tables import Array
-from joulefem.postprocess.magnetics.converters import convert
 from joulefem.postprocess.run import Run
 
 _DENSE = 4001

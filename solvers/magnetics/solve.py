@@ -1,31 +1,39 @@
 """From a transducer case to its results."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from joulefem.base.checkpoint import Checkpoint
 from joulefem.base.errors import SolverError
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored, require_memory
-from joulefem.base.model import Model
+from joulefem.base.model import ModelInTime, Outputs
 from joulefem.base.solution import Solution
 from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.magnetics.mesh import mesh_half_pole
 from joulefem.solvers.magnetics.case.keys import Case
 from joulefem.solvers.magnetics.magnetostatics import MagneticField, Medium
+from joulefem.solvers.magnetics.physics.circuit import Armature
 from joulefem.solvers.magnetics.physics.materials import MU_0
 from joulefem.solvers.magnetics.transducer import output
 from joulefem.solvers.magnetics.transducer.balance import flux_balance
 from joulefem.solvers.magnetics.transducer.linkage import winding_linkage
 from joulefem.solvers.magnetics.transducer.operation import Machine, operate
 from joulefem.solvers.magnetics.transducer.rotor import half_pole, magnet_layout, magnet_volume
+from joulefem.solvers.magnetics.transducer.stepping import Running, stepped
 from joulefem.solvers.magnetics.windings import Winding
 
 _STEEL_SATURATES_T = 2.0
 
 
-class TransducerModel(Model):
+class TransducerModel(ModelInTime):
+    """The field is solved once. What steps is the circuit, from rest."""
+
+    inputs: ClassVar[Mapping[str, str]] = {"speed": "rad/s", "load": "ohm"}
+
     @staticmethod
     def build_mesh(case: Case, job: Job) -> None:
         rotor, fineness = half_pole(case, Winding.of(case)), case.numerics.fineness
@@ -37,18 +45,33 @@ class TransducerModel(Model):
         return _bytes(meshes["mesh.msh"]["cells"])
 
     def __init__(self, case: Case, job: Job) -> None:
-        self._case, self._job = case, job
+        self._case, self._job, self._winding = case, job, Winding.of(case)
+        winding, fineness = self._winding, case.numerics.fineness
+        self._rotor = half_pole(case, winding)
+        self._levels = self._rotor.gap_levels(fineness)
+        self._field, self._residuals = solve_field(case, job)
+        linkage = winding_linkage(self._field.potential, self._levels, winding, fineness)
+        self._machine = Machine(case, linkage, Armature(winding.resistance, winding.inductance()))
+        self._running = Running()
+        _warn_of_steel(case, self._field, job)
+
+    def step(self, duration: float, inputs: Mapping[str, float]) -> Outputs:
+        self._running, outputs = stepped(self._machine, self._running, duration, inputs)
+        self._warn_of_skin_depth(abs(cast(float, outputs["speed_rad_s"])), in_steps=True)
+        return outputs
+
+    def state(self) -> Checkpoint:
+        return self._running.checkpoint()
+
+    def restore(self, state: Checkpoint) -> None:
+        """The periodic state that `solve` finds is the same from any start."""
+        self._running = Running.of(state)
 
     def solve(self) -> Solution:
-        case, job = self._case, self._job
-        winding = Winding.of(case)
-        rotor = half_pole(case, winding)
-        levels = rotor.gap_levels(case.numerics.fineness)
-        field, residuals = solve_field(case, job)
+        case, job, field, winding = self._case, self._job, self._field, self._winding
         output.write_half_pole(field, job)
-        output.write_air_gap(field, rotor, levels, job)
-        linkage = winding_linkage(field.potential, levels, winding, case.numerics.fineness)
-        solution = operate(Machine(case, linkage, winding.resistance, winding.inductance()), job)
+        output.write_air_gap(field, self._rotor, self._levels, job)
+        solution = operate(self._machine, job)
         solution.results |= {
             "magnet_volume_m3": magnet_volume(case.magnets),
             "magnet_mass_kg": magnet_volume(case.magnets) * case.magnets.density,
@@ -57,10 +80,21 @@ class TransducerModel(Model):
         solution.balances["flux"] = flux_balance(field)
         solution.details = _details(case, winding) | {
             "unknowns": field.potential.function_space.dofmap.index_map.size_global,
-            "newton_steps": len(residuals),
+            "newton_steps": len(self._residuals),
         }
-        _warn_of_limits(case, field, winding, job)
+        self._warn_of_skin_depth(case.shaft_speeds.max())
         return solution
+
+    def _warn_of_skin_depth(self, speed: float, in_steps: bool = False) -> None:
+        winding = self._winding
+        per_frequency = 2 / (MU_0 * winding.conductivity * self._machine.pole_pairs)
+        if speed > (limit := per_frequency / winding.wire_diameter**2):
+            depth = f", {1e3 * math.sqrt(per_frequency / speed):.2g} mm"
+            self._job.warn(
+                "the wire is thicker than the skin depth"
+                + (f" above {limit:.3g} rad/s" if in_steps else depth)
+                + ": its eddy currents, which the model leaves out, add to the loss and the torque"
+            )
 
 
 def _bytes(cells: float) -> float:
@@ -108,14 +142,7 @@ def _details(case: Case, winding: Winding) -> dict[str, Any]:
     }
 
 
-def _warn_of_limits(case: Case, field: MagneticField, winding: Winding, job: Job) -> None:
-    angular_frequency = case.magnets.poles / 2 * case.shaft_speeds.max()
-    skin_depth = math.sqrt(2 / (MU_0 * winding.conductivity * angular_frequency))
-    if winding.wire_diameter > skin_depth:
-        job.warn(
-            f"the wire is thicker than the skin depth, {1e3 * skin_depth:.2g} mm: its eddy "
-            "currents, which the model leaves out, add to the loss and the torque"
-        )
+def _warn_of_steel(case: Case, field: MagneticField, job: Job) -> None:
     if case.back_plate and not case.back_plate.bh_curve:
         b = field.flux_density(np.full((1, 3), 0.25))[field.domain.cells("plate"), 0]
         counts = np.array([np.sum(np.linalg.norm(b, axis=1) > _STEEL_SATURATES_T), len(b)])

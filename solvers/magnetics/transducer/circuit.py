@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from joulefem.base.tables import Array
+from joulefem.solvers.magnetics.physics.circuit import Armature
 from joulefem.solvers.magnetics.transducer.linkage import Linkage
 
 SAMPLES = 3840
@@ -13,12 +15,16 @@ SAMPLES = 3840
 @dataclass(frozen=True)
 class Generator:
     linkage: Linkage
-    resistance: float
-    inductance: float
+    armature: Armature
     angular_frequency: float
 
     def emf(self, angles: Array) -> Array:
         return self.linkage.emf(angles, self.angular_frequency)
+
+    def phasors(self, load: float) -> NDArray[np.complex128]:
+        """Of the steady current through a resistor, for each harmonic's sine."""
+        impedances = self.armature.drop(1, 1j * self.angular_frequency * self.linkage.orders) + load
+        return np.asarray(self.angular_frequency * self.linkage.emf_amplitudes / impedances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +44,5 @@ def period_angles(samples: int) -> Array:
 def feed_resistor(generator: Generator, load: float) -> Cycle:
     """Exact, harmonic by harmonic."""
     angles, orders = period_angles(SAMPLES), generator.linkage.orders
-    frequencies = generator.angular_frequency * orders
-    impedances = generator.resistance + load + 1j * frequencies * generator.inductance
-    phasors = frequencies * generator.linkage.amplitudes / impedances
-    current = (np.exp(1j * np.outer(angles, orders)) @ phasors).imag
+    current = (np.exp(1j * np.outer(angles, orders)) @ generator.phasors(load)).imag
     return Cycle(generator.emf(angles), current, load * current)

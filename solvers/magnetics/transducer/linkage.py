@@ -6,6 +6,7 @@ through it. By symmetry, Bz in a layer is a sum of  b_n(r) cos(n p θ)  over odd
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,13 @@ class Linkage:
     def flux(self, angles: Array) -> Array:
         return np.cos(np.outer(angles, self.orders)) @ self.amplitudes
 
+    @cached_property
+    def emf_amplitudes(self) -> Array:
+        """Of sin(`orders` α) at unit angular frequency, by Faraday's law, e = −dλ/dt."""
+        return self.orders * self.amplitudes
+
     def emf(self, angles: Array, angular_frequency: float) -> Array:
-        """Faraday's law, e = −dλ/dt."""
-        rates = angular_frequency * self.orders * self.amplitudes
-        return np.sin(np.outer(angles, self.orders)) @ rates
+        return np.sin(np.outer(angles, self.orders)) @ (angular_frequency * self.emf_amplitudes)
 
 
 def axial_flux_density(

@@ -9,6 +9,7 @@ from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution
 from joulefem.base.tables import Array
 from joulefem.solvers.magnetics.case.keys import Case
+from joulefem.solvers.magnetics.physics.circuit import Armature, Bridge, load_power
 from joulefem.solvers.magnetics.transducer.circuit import (
     SAMPLES,
     Cycle,
@@ -25,36 +26,42 @@ _ROWS, _HARMONICS, _RIDE_SPEEDS = 480, 25, 33
 class Machine:
     case: Case
     linkage: Linkage
-    resistance: float
-    inductance: float
+    armature: Armature
 
     @property
     def pole_pairs(self) -> int:
         return self.case.magnets.poles // 2
 
-    def cycle(self, speed: float) -> Cycle:
-        load = self.case.load
-        generator = Generator(
-            self.linkage, self.resistance, self.inductance, self.pole_pairs * speed
-        )
-        if load.type != "rectifier":
-            return feed_resistor(generator, load.resistance or self.resistance)
-        # Only here, since SciPy is slow to load.
-        from joulefem.solvers.magnetics.transducer.rectifier import Bridge, feed_bridge
+    @property
+    def load(self) -> float:
+        """The case's, in ohms."""
+        return self.case.load.resistance or self.armature.resistance
 
-        assert load.resistance and load.capacitance is not None and load.diode_saturation_current
+    def generator(self, speed: float) -> Generator:
+        return Generator(self.linkage, self.armature, self.pole_pairs * speed)
+
+    def bridge(self, resistance: float) -> Bridge | None:
+        if (load := self.case.load).type != "rectifier":
+            return None
+        assert load.capacitance is not None and load.diode_saturation_current
         diode = load.diode_saturation_current, load.diode_ideality, load.diode_series_resistance
-        bridge = Bridge(load.resistance, load.capacitance, *diode, load.temperature)
-        return feed_bridge(generator, bridge, self.case.numerics.refinement)
+        return Bridge(resistance, load.capacitance, *diode, load.temperature)
+
+    def cycle(self, speed: float) -> Cycle:
+        if not (bridge := self.bridge(self.load)):
+            return feed_resistor(self.generator(speed), self.load)
+        # Only here, since SciPy is slow to load.
+        from joulefem.solvers.magnetics.transducer.rectifier import feed_bridge
+
+        return feed_bridge(self.generator(speed), bridge, self.case.numerics.refinement)
 
     def powers(self, cycle: Cycle) -> dict[str, float]:
         """Each from its own current and voltage, so that their balance is a check."""
-        load = self.case.load.resistance or self.resistance
         return {
             "shaft_power_W": float(np.mean(cycle.emf * cycle.current)),
-            "copper_loss_W": self.resistance * float(np.mean(cycle.current**2)),
+            "copper_loss_W": float(np.mean(self.armature.heat(cycle.current))),
             "diode_loss_W": cycle.diode_loss,
-            "load_power_W": float(np.mean(cycle.load_voltage**2)) / load,
+            "load_power_W": float(np.mean(load_power(cycle.load_voltage, self.load))),
         }
 
 
@@ -80,8 +87,8 @@ def _at_speed(machine: Machine, speed: float) -> Solution:
         "flux_linkage_peak_Wb": float(np.abs(linkage).max()),
         "emf_peak_V": float(np.abs(cycle.emf).max()),
         "emf_rms_V": math.sqrt(np.mean(cycle.emf**2)),
-        "resistance_ohm": machine.resistance,
-        "inductance_H": machine.inductance,
+        "resistance_ohm": machine.armature.resistance,
+        "inductance_H": machine.armature.inductance,
         "current_peak_A": float(np.abs(cycle.current).max()),
         "current_rms_A": math.sqrt(np.mean(cycle.current**2)),
         "torque_mean_N_m": powers["shaft_power_W"] / speed,

@@ -1,49 +1,25 @@
-"""A full diode bridge with a capacitor and a resistor, in the periodic steady state.
-
-    R i + L di/dt + u₊ − u₋ = e,    i = i₊ − i₋      around the winding's loop,
-    C dv/dt + v / Rload = i₊ + i₋,  v = −(u₊ + u₋)   at the output's node,
-
-where each diode of the forward (+) and the reverse (−) pair carries i± at the voltage u±.
+"""A diode bridge in the periodic steady state.
 
 Half a period is solved at once, with second-order backward differences that wrap around, so a
-large capacitor costs no long start-up. Opposite diodes are in the same state, which leaves two
-unknowns at each instant: the junction voltages of the forward pair and of the reverse pair.
+large capacitor costs no long start-up.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from joulefem.base.constants import VOLTS_PER_KELVIN
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
+from joulefem.fem.newton import Criteria, newton
+from joulefem.fem.stepping.bdf2 import BackwardDifference
+from joulefem.solvers.magnetics.physics.circuit import Bridge, kirchhoff, kirchhoff_slopes
 from joulefem.solvers.magnetics.transducer.circuit import Cycle, Generator, period_angles
 
 _COARSEST, _COARSEST_ACCEPTED, _FINEST = 30, 480, 122880
 _TOLERANCE = 2e-4
-
-
-@dataclass(frozen=True)
-class Bridge:
-    resistance: float
-    capacitance: float
-    saturation_current: float
-    ideality: float
-    series_resistance: float
-    temperature: float
-
-    @property
-    def thermal_voltage(self) -> float:
-        return self.ideality * VOLTS_PER_KELVIN * self.temperature
-
-    def diodes(self, junction: Array) -> tuple[Array, Array]:
-        """Shockley's current, and the voltage across junction and series resistance."""
-        current = self.saturation_current * np.expm1(junction / self.thermal_voltage)
-        return current, junction + self.series_resistance * current
 
 
 def feed_bridge(generator: Generator, bridge: Bridge, refinement: float = 1.0) -> Cycle:
@@ -51,13 +27,12 @@ def feed_bridge(generator: Generator, bridge: Bridge, refinement: float = 1.0) -
     junctions, steps, before = np.zeros((2, _COARSEST)), _COARSEST, None
     while steps <= _FINEST:
         emf = generator.emf(period_angles(2 * steps)[:steps])
-        junctions = _solve_half_period(generator, bridge, emf, junctions)
-        (forward, reverse), voltages = bridge.diodes(junctions)
-        current, output = forward - reverse, -voltages.sum(axis=0)
-        loss = 2 * float(np.mean(forward * voltages[0] + reverse * voltages[1]))
+        _HalfPeriod(generator, bridge, emf).solve(junctions)
+        diodes = bridge.diodes(*junctions)
+        current, output, loss = diodes.current, diodes.output, float(np.mean(diodes.heat))
         cycle = Cycle(np.append(emf, -emf), np.append(current, -current), np.tile(output, 2), loss)
         now = np.array([np.mean(emf * current), current.std(), np.mean(output**2), loss])
-        floor = 1e-12 * np.mean(emf**2) / (generator.resistance + bridge.resistance)
+        floor = 1e-12 * np.mean(emf**2) / (generator.armature.resistance + bridge.resistance)
         tolerance = _TOLERANCE / (refinement**2 if steps < _FINEST else 1)
         settled = before is not None and np.allclose(now, before, rtol=tolerance, atol=floor)
         if settled and steps >= _COARSEST_ACCEPTED:
@@ -73,42 +48,51 @@ def feed_bridge(generator: Generator, bridge: Bridge, refinement: float = 1.0) -
 
 
 def _time_derivative(steps: int, step: float, sign: float) -> Any:
-    """BDF2 for a signal that repeats after `steps`, multiplied by `sign`."""
-    bands = {0: 1.5, -1: -2.0, -2: 0.5, steps - 1: -2.0 * sign, steps - 2: 0.5 * sign}
-    return (
-        sparse.diags_array(list(bands.values()), offsets=list(bands), shape=(steps, steps)) / step
-    )
+    """For a signal that repeats after `steps`, multiplied by `sign`."""
+    scheme = BackwardDifference.after(step, step)
+    bands = {0: scheme.rate, -1: -scheme.of_last, -2: scheme.of_before}
+    bands |= {steps + offset: sign * bands[offset] for offset in (-1, -2)}
+    return sparse.diags_array(list(bands.values()), offsets=list(bands), shape=(steps, steps))
 
 
-def _solve_half_period(generator: Generator, bridge: Bridge, emf: Array, junctions: Array) -> Array:
-    steps, thermal = len(emf), bridge.thermal_voltage
-    step, one = math.pi / (generator.angular_frequency * steps), sparse.eye_array(steps)
-    winding = generator.resistance * one + generator.inductance * _time_derivative(steps, step, -1)
-    capacitor = bridge.capacitance * _time_derivative(steps, step, 1)
-    output = capacitor + one / bridge.resistance
-    # The derivatives of Kirchhoff's two laws by the diodes' currents and by their voltages
-    by_currents = sparse.block_array([[winding, -winding], [one, one]], format="csr")
-    by_voltages = sparse.block_array([[one, -one], [output, output]], format="csr")
-    peak = np.abs(emf).max()
-    tolerance = 1e-6 * min(thermal, peak) + 1e-10 * peak
-    # Below this voltage a diode is too weak to matter, and Newton's steps need no restraint.
-    knee = thermal * math.log1p(thermal / (bridge.resistance * bridge.saturation_current))
-    for _ in range(200 + steps // 4):
-        (i_forward, i_reverse), (u_forward, u_reverse) = bridge.diodes(junctions)
-        loop = winding @ (i_forward - i_reverse) + u_forward - u_reverse - emf
+class _HalfPeriod:
+    """The equations in the junction voltages, [pair, instant]."""
+
+    def __init__(self, generator: Generator, bridge: Bridge, emf: Array) -> None:
+        self._armature, self._bridge, self._emf = generator.armature, bridge, emf
+        steps = len(emf)
+        step = math.pi / (generator.angular_frequency * steps)
+        self._rates = [_time_derivative(steps, step, sign) for sign in (-1, 1)]
+        slopes = kirchhoff_slopes(self._armature, bridge, sparse.eye_array(steps), *self._rates)
+        self._by_currents, self._by_voltages = (sparse.block_array(s, format="csr") for s in slopes)
+
+    def solve(self, junctions: Array) -> None:
+        peak = np.abs(self._emf).max()
+        tolerance = 1e-6 * min(self._bridge.thermal_voltage, peak) + 1e-10 * peak
+        if not newton(self, junctions, Criteria(tolerance, iterations=200 + len(self._emf) // 4)):
+            raise SolverError(
+                "the rectifier's steady state was not found; check the diodes' values in [load]"
+            )
+
+    def evaluate(self, junctions: Array) -> None:
+        self._junctions, d = junctions, self._bridge.diodes(*junctions)
         # The capacitor ignores the mean voltage; taking it out first avoids a large round-off.
-        mean = -(u_forward + u_reverse).mean()
-        ripple = -(u_forward + mean / 2) - (u_reverse + mean / 2)
-        node = i_forward + i_reverse - output @ ripple - mean / bridge.resistance
-        slopes = bridge.saturation_current * np.exp(junctions.ravel() / thermal) / thermal
-        jacobian = by_currents * slopes + by_voltages * (1 + bridge.series_resistance * slopes)
-        change = -splu(sparse.csc_array(jacobian)).solve(np.append(loop, node)).reshape(2, steps)
-        if np.abs(change).max() < tolerance:
-            return np.asarray(junctions + change)
-        # On the exponential, step to the current that the tangent predicts, not to its voltage.
-        target, start = junctions + change, np.maximum(junctions, knee)
-        rise = np.maximum(target - start, 0)
-        junctions = np.where(rise > 0, start + thermal * np.log1p(rise / thermal), target)
-    raise SolverError(
-        "the rectifier's steady state was not found; check the diodes' values in [load]"
-    )
+        half = d.output.mean() / 2
+        ripple = -(d.u_forward + half) - (d.u_reverse + half)
+        rates = self._rates[0] @ d.current, self._rates[1] @ ripple
+        self._residual = np.append(*kirchhoff(self._armature, self._bridge, d, self._emf, *rates))
+        self._currents = np.append(d.i_forward, d.i_reverse)
+
+    def factor(self) -> bool:
+        of_current, of_voltage = self._bridge.slopes(self._currents)
+        jacobian = self._by_currents * of_current + self._by_voltages * of_voltage
+        if not np.isfinite(jacobian.data).all():
+            return False
+        self._factors = splu(sparse.csc_array(jacobian))
+        return True
+
+    def update(self) -> Array:
+        return np.asarray(-self._factors.solve(self._residual).reshape(2, -1))
+
+    def damped(self, update: Array) -> Array:
+        return self._bridge.damped(self._junctions, update)

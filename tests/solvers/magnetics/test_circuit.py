@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ellipe, ellipk
 
-from joulefem.postprocess.magnetics.converters import convert
+from joulefem.base.converters import convert
+from joulefem.solvers.magnetics.physics.circuit import Armature, Bridge
 from joulefem.solvers.magnetics.physics.materials import MU_0
 from joulefem.solvers.magnetics.transducer.circuit import Generator, feed_resistor
 from joulefem.solvers.magnetics.transducer.linkage import Linkage
-from joulefem.solvers.magnetics.transducer.rectifier import Bridge, feed_bridge
+from joulefem.solvers.magnetics.transducer.rectifier import feed_bridge
 from joulefem.solvers.magnetics.windings import Winding, loop_potential
 
 
@@ -20,7 +21,7 @@ def decades(low, high):
 
 def generator(peak, resistance, inductance, third=0.0):
     linkage = Linkage(np.array([1.0, 3.0]), peak / 300 * np.array([1, third]))
-    return Generator(linkage, resistance, inductance, 300.0)
+    return Generator(linkage, Armature(resistance, inductance), 300.0)
 
 
 @given(rho=st.floats(0.01, 20), rise=st.floats(1e-4, 5))
