@@ -9,6 +9,7 @@ import numpy as np
 
 from joulefem.base.constants import FARADAY
 from joulefem.base.tables import Array
+from joulefem.fem.io.states import Values, values_of
 from joulefem.fem.unknowns import Layout
 from joulefem.geometries.battery.stack import POSITIVE, POSITIVE_TERMINAL
 from joulefem.solvers.battery import structures
@@ -19,7 +20,7 @@ from joulefem.solvers.battery.particle_terms import ParticleTerms
 from joulefem.solvers.battery.physics.equations import open_circuit
 from joulefem.solvers.battery.physics.surface import ACTIVE, DISPLACED, STRANDED
 from joulefem.solvers.battery.terms import OBSERVED
-from joulefem.solvers.battery.unknowns import IN_CELL, OF_CELL, cell_layout
+from joulefem.solvers.battery.unknowns import OF_CELL, cell_layout
 
 
 class Control(IntEnum):
@@ -39,9 +40,7 @@ class Control(IntEnum):
         return {Control.VOLTAGE: voltage, Control.POWER: current * voltage}.get(self, current)
 
 
-NODAL = tuple(unknown.name for unknown in IN_CELL)
-SOLVED_SCALARS = tuple(unknown.name for unknown in OF_CELL)
-SCALARS = (*SOLVED_SCALARS, *OBSERVED)
+SCALARS = (*(unknown.name for unknown in OF_CELL), *OBSERVED)
 """The end of a state vector."""
 LEAST, GREATEST = ("anode_potential", "lowest_salt"), ("highest_salt",)
 """What is observed as an extreme, and so does not add up over ranks or cells."""
@@ -68,6 +67,19 @@ class CellSystem:
 
     def _lay_out(self, layout: Layout) -> None:
         self.layout, self.size, self.at, self.view = layout, layout.size, layout.at, layout.view
+
+    def values_of(self, states: Array) -> dict[str, Values]:
+        """Each part of one state or of a stack of them, by its name in checkpoints."""
+        return values_of(self.layout, states)
+
+    @property
+    def kept(self) -> set[str]:
+        """The parts from which `observe` finds the rest."""
+        return set(self.at).difference(OBSERVED)
+
+    @property
+    def of_mechanisms(self) -> set[str]:
+        return {f"{u.name}_{p.name}" for p, terms in self.populations for u in terms.locals[1:]}
 
     def initial_state(self) -> Array:
         return self.at_rest(self.conditions)

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from joulefem.base.tables import Array
 from joulefem.fem.collocation import Collocation, collocate
+from joulefem.fem.io.states import numbers_by_cell
 from joulefem.fem.mesh import Domain
+from joulefem.fem.unknowns import NODES
 from joulefem.geometries.battery.stack import (
     ELECTROLYTE,
     NEGATIVE,
@@ -49,6 +51,11 @@ class Particles:
     @property
     def electrode(self) -> str:
         return POSITIVE if self.is_positive else NEGATIVE
+
+    @property
+    def inside(self) -> str:
+        """The place of what varies along their radius. That of the rest is their name."""
+        return f"inside_{self.name}"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -128,6 +135,21 @@ class Discretisation:
         rows[~is_free] = -1
         rows[self.touches(POSITIVE_TERMINAL), 0] = is_free.sum()
         return rows
+
+    @cached_property
+    def numbers(self) -> dict[str, Indices]:
+        """Collective: of each place's nodes, whatever the ranks. A line's are in order."""
+        nodes, topology = np.argsort(self.order), self.elements.domain.mesh.topology
+        if topology.dim > 1:
+            table = numbers_by_cell(self.elements.space)
+            nodes[self.elements.cell_nodes] = table[topology.original_cell_index]
+        places = {place: nodes[p.nodes] for p in self.particles for place in (p.name, p.inside)}
+        return {NODES: nodes} | places
+
+    @property
+    def node_count(self) -> int:
+        """Of all ranks."""
+        return int(self.elements.space.dofmap.index_map.size_global)
 
     @property
     def unknown_count(self) -> int:

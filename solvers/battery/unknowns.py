@@ -30,17 +30,12 @@ def cell_layout(grid: Discretisation, own_scalars: Sequence[str]) -> Layout:
     unknowns += [*IN_CELL, *(Unknown(name, place=WHOLE) for name in own_scalars), *OF_CELL]
     shapes: dict[str, Shape] = {NODES: grid.order.shape}
     for particles in grid.particles:
-        shapes |= {inside(particles): particles.shape, particles.name: particles.nodes.shape}
+        shapes |= {particles.inside: particles.shape, particles.name: particles.nodes.shape}
     return Layout([*unknowns, *(Unknown(name, place=WHOLE) for name in OBSERVED)], shapes)
 
 
-def inside(particles: Particles) -> str:
-    """The place of what varies along their radius. That of the rest is their name."""
-    return f"inside_{particles.name}"
-
-
 def _of_population(particles: Particles) -> Iterator[Unknown]:
-    yield dataclasses.replace(THETA, name=f"theta_{particles.name}", place=inside(particles))
+    yield dataclasses.replace(THETA, name=f"theta_{particles.name}", place=particles.inside)
     for local in locals_of(particles.material):
         name = f"{local.name}_{particles.name}"
         label = (

@@ -1,10 +1,13 @@
 """How far a run has come, and its checkpoint.
 
-Format 1 holds `Progress` field by field, the tally of an unfinished step, the degrees and radial
-meshes, and each part of the state by name, with nodes in order of position. `sums` may be absent.
+Format 2 serves cells, sections and packs. It holds `Progress` field by field, the degrees and the
+radial meshes; the declared unknowns as fem/io/states.py lays them out; and within a step the time
+stepper's `stride`, with its stages as `stages_NAME`. A pack's unknowns have a further axis over its
+cells, and a section's lie in the ranks' parts.
 """
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,14 +16,19 @@ import numpy as np
 from joulefem.base.checkpoint import Arrays, Checkpoint
 from joulefem.base.errors import DamagedError
 from joulefem.base.tables import Array
+from joulefem.fem.io.states import MISFIT, Values, fill, to_arrays
+from joulefem.fem.stepping.tr_bdf2 import Stride
+from joulefem.fem.unknowns import WHOLE
 from joulefem.solvers.battery import resolution
 from joulefem.solvers.battery.case.keys import Case
-from joulefem.solvers.battery.cell import NODAL, SOLVED_SCALARS, CellSystem
+from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.discretisation import particle_names
+from joulefem.solvers.battery.operation import first_format
+from joulefem.solvers.battery.operation.charger import SLOTS
+from joulefem.solvers.battery.operation.step_runner import Pause
 from joulefem.solvers.battery.operation.step_totals import Totals
 
-FORMAT_VERSION = 1
-MISFIT = "the checkpoint does not fit mesh.msh; start over with --force"
+FORMAT_VERSION = 2
 _TABLES = ("tally", "sums")
 
 
@@ -51,6 +59,7 @@ def common_arrays(system: CellSystem, progress: Progress) -> dict[str, Any]:
     for table in _TABLES:
         arrays |= {f"{table}_{name}": value for name, value in arrays.pop(table).items()}
     arrays |= {"degree": grid.elements.degree, "radial_degree": grid.particles[0].sphere.degree}
+    arrays |= {"node_count": grid.node_count}
     arrays |= {f"window_{p.name}": np.array(p.material.window) for p in grid.particles}
     return arrays | {f"edges_{p.name}": p.sphere.edges for p in grid.particles}
 
@@ -81,26 +90,74 @@ def elements(case: Case, saved: Arrays | None) -> tuple[int, dict[str, Array], i
     return int(saved["degree"]), edges, int(saved["radial_degree"])
 
 
-def state_arrays(system: CellSystem, state: Array) -> dict[str, Array]:
-    arrays = {name: system.view(state, name)[system.grid.order] for name in NODAL}
-    return arrays | {n: system.view(state, n) for n in (*SOLVED_SCALARS, *_in_particles(system))}
+def state_arrays(system: CellSystem, state: Array, pause: Pause | None = None) -> dict[str, Any]:
+    """What `state_of` and `pause_of` read."""
+    arrays: dict[str, Any] = to_arrays(_kept(system, state), system.grid.numbers)
+    if pause:
+        stages, *numbers = pause.stride
+        arrays |= to_arrays(_stages(system, stages), system.grid.numbers)
+        arrays["stride"] = [*numbers, pause.last_charge]
+    return arrays
 
 
-def checkpoint_of(system: CellSystem, state: Array, progress: Progress) -> Checkpoint:
-    arrays = common_arrays(system, progress) | state_arrays(system, state)
+def checkpoint_of(
+    system: CellSystem, state: Array, progress: Progress, pause: Pause | None = None
+) -> Checkpoint:
+    """Of a system on one rank."""
+    arrays = common_arrays(system, progress) | state_arrays(system, state, pause)
     return Checkpoint.of(FORMAT_VERSION, arrays)
 
 
 def restore(saved: Arrays, system: CellSystem) -> tuple[Array, Progress]:
-    state = np.zeros(system.size)
-    for name in (*NODAL, *SOLVED_SCALARS, *_in_particles(system)):
-        part = system.view(state, name)
-        if saved[name].shape != part.shape:
-            raise DamagedError(MISFIT)
-        part[system.grid.order if name in NODAL else ...] = saved[name]
+    state = state_of(parts_of(saved, system), system)
     system.observe(state)
     return state, progress_of(saved)
 
 
-def _in_particles(system: CellSystem) -> list[str]:
-    return [each.name for each in system.layout.unknowns if each.place not in ("nodes", "whole")]
+def parts_of(common: Arrays, system: CellSystem, parts: Sequence[Arrays] = ()) -> Sequence[Arrays]:
+    """Collective: those that hold the state, in the present format."""
+    if "node_count" not in common:
+        return first_format.upgraded(common, parts, system)
+    if common["node_count"] != system.grid.node_count:
+        raise DamagedError(MISFIT)
+    return parts or [common]
+
+
+def state_of(parts: Sequence[Arrays], system: CellSystem) -> Array:
+    """It has yet to be observed. A mechanism that the checkpoint lacks starts afresh."""
+    state = system.initial_state()
+    new = system.of_mechanisms.difference(parts[0])
+    fill(
+        {n: v for n, v in _kept(system, state).items() if n not in new}, parts, system.grid.numbers
+    )
+    return state
+
+
+def pause_of(parts: Sequence[Arrays], system: CellSystem) -> Pause | None:
+    """None also if its stages are laid out for another system. The step then switches on again."""
+    saved = parts[0]
+    if "stride" not in saved:
+        return None
+    slots = sum(f"stages_{name}" in saved for name in SLOTS)
+    stages = np.zeros((len(saved["stages_charge"]), system.size + slots))
+    wanted = _stages(system, stages)
+    if any(name not in saved for name in wanted) or any(
+        saved[name].shape != each.array.shape
+        for name, each in wanted.items()
+        if each.place not in system.grid.numbers
+    ):
+        return None
+    fill(wanted, parts, system.grid.numbers)
+    proposed, previous, failures, last_charge = saved["stride"].tolist()
+    return Pause(Stride(stages, proposed, previous, int(failures)), last_charge)
+
+
+def _kept(system: CellSystem, state: Array) -> dict[str, Values]:
+    return {name: each for name, each in system.values_of(state).items() if name in system.kept}
+
+
+def _stages(system: CellSystem, stages: Array) -> dict[str, Values]:
+    """All of each, and a charger's own."""
+    own = zip(SLOTS, stages.T[system.size :], strict=False)
+    values = system.values_of(stages[:, : system.size]) | {n: Values(s, WHOLE) for n, s in own}
+    return {f"stages_{name}": each for name, each in values.items()}

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from joulefem.base.tables import Array
+from joulefem.fem.io.states import Values, values_of
 from joulefem.fem.unknowns import WHOLE, Layout, Unknown
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.case.pack import Pack
@@ -54,6 +55,19 @@ class PackSystem(CellSystem):
         unknowns += [Unknown(f"cell_{name}", place="each") for name in (*OF_CELLS, *OF_FIELDS)]
         shapes = {"cells": (count, self.one.size), "fields": (count, len(heat.modes.rates))}
         self._lay_out(Layout(unknowns, {**shapes, "each": (count,)}))
+
+    def values_of(self, states: Array) -> dict[str, Values]:
+        own = values_of(self.layout, states, prefix="pack_")
+        return self.one.values_of(own.pop("pack_cells").array) | own
+
+    @property
+    def kept(self) -> set[str]:
+        """Without the temperature fields, whose modes another run may choose otherwise."""
+        return {*self.one.kept, "pack_clock"}
+
+    @property
+    def of_mechanisms(self) -> set[str]:
+        return self.one.of_mechanisms
 
     def initial_state(self) -> Array:
         state, conditions = np.zeros(self.size), self.conditions
