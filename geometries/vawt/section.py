@@ -159,7 +159,8 @@ def _rounded(outline: tuple[tuple[float, float], ...], radius: float) -> Floats:
     shared = upper[:, 0] > lower[0, 0]
     if not shared.any() or gap[shared][0] <= 0:
         raise SectionError("is too large for this section; give a smaller radius")
-    crossed = np.flatnonzero(shared & (gap <= 0))
+    # Beyond the lower flank's end there is nothing to cross.
+    crossed = np.flatnonzero(shared & (gap <= 0) & (upper[:, 0] <= lower[:, 0].max()))
     if len(crossed) == 0 or upper[crossed[0], 0] + radius > LONGEST_CHORD:
         raise SectionError("is too small for this section's blunt end; give a larger radius")
     pair = [crossed[0], crossed[0] - 1]

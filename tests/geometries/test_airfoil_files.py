@@ -46,3 +46,11 @@ def test_the_default_trailing_edge_fits(base):
     radius = blunt.fitting_radius()
     assert 0.002 <= radius <= max(1.2 * base, 0.002)
     assert blunt.rounded(radius)[:, 0].max() <= 1.05
+
+
+def test_flanks_that_curl_round_a_flat_back_meet_in_a_smooth_arc():
+    body = [row for row, x in zip(lines(0.1)[1:], X, strict=True) if x < 0.975]
+    upper, lower = ["0.996 0.069", "0.990 0.083"], ["0.990 -0.077", "0.996 -0.064", "0.999 -0.039"]
+    flat = section(["foil", *upper, *body, *lower])
+    sides = np.diff(flat.rounded(flat.fitting_radius()) @ [1, 1j])
+    assert np.abs(np.angle(sides[1:] / sides[:-1])).max() < 0.2
