@@ -159,14 +159,15 @@ def _rounded(outline: tuple[tuple[float, float], ...], radius: float) -> Floats:
     shared = upper[:, 0] > lower[0, 0]
     if not shared.any() or gap[shared][0] <= 0:
         raise SectionError("is too large for this section; give a smaller radius")
-    # Beyond the lower flank's end there is nothing to cross.
-    crossed = np.flatnonzero(shared & (gap <= 0) & (upper[:, 0] <= lower[:, 0].max()))
+    crossed = np.flatnonzero(shared & (gap <= 0))
     if len(crossed) == 0 or upper[crossed[0], 0] + radius > LONGEST_CHORD:
         raise SectionError("is too small for this section's blunt end; give a larger radius")
     pair = [crossed[0], crossed[0] - 1]
     start = float(np.interp(0, gap[pair], s_upper[pair]))
     middle = centre(start)
     end = float(np.interp(middle[0], lower[:, 0], s_lower))
+    if np.linalg.norm(centre(end) - middle) > 1e-4:  # the lower flank ends before it gets there
+        raise SectionError("is too small for this section's blunt end; give a larger radius")
 
     first, last = (np.arctan2(*(curve(s) - middle)[::-1]) for s in (start, end))
     angles = np.linspace(last, first, 201)
