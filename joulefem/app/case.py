@@ -3,6 +3,7 @@
 import hashlib
 import html
 import os
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -293,6 +294,12 @@ def draft_of(source: CaseLike | Draft, overrides: Overrides = ()) -> Draft:
     elif isinstance(source, Mapping):
         source = Draft.of_dict(source)
     elif isinstance(source, str | os.PathLike):
+        if (
+            isinstance(source, str)
+            and re.fullmatch(r"[\w-]+", source)
+            and not os.path.exists(source)
+        ):
+            raise InputError(f'{source} is no file; for a shipped case, give example("{source}")')
         source = Draft.of_file(Path(source))
     elif not isinstance(source, Draft):
         raise InputError(

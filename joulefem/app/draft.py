@@ -97,12 +97,14 @@ class Draft:
             lines = str(error).split("\n")
             faults += [line for line in lines if line.partition(" is missing")[0] not in unset]
         if faults:
-            raise InputError("\n".join(map(_without_held_names, faults)))
+            raise InputError("\n".join(map(self._without_held_names, faults)))
+        files.cautions = list(map(self._without_held_names, files.cautions))
         return document, values, files
 
-
-def _without_held_names(fault: str) -> str:
-    """The user has given data, and knows of no file."""
-    if (found := HELD_NAME.search(fault)) and found[1] == "csv":
-        fault = re.sub(r"\bline (\d+)", lambda line: f"row {int(line[1]) - 2} (from 0)", fault)
-    return re.sub(f'"?{HELD_NAME.pattern}"?', "<data>", fault)
+    def _without_held_names(self, text: str) -> str:
+        """The user has given data, and knows of no file."""
+        if not (found := HELD_NAME.search(text)) or found[0] not in self.held:
+            return text
+        if found[1] == "csv":
+            text = re.sub(r"\bline (\d+)", lambda line: f"row {int(line[1]) - 2} (from 0)", text)
+        return re.sub(f'"?{HELD_NAME.pattern}"?', "<data>", text)

@@ -10,6 +10,8 @@ from joulefem.base.errors import InputError, JoulefemError, SolverError, Stopped
 from joulefem.base.system import missing_gmsh_libraries
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
+signals_handled: list[int] = []
+"""Also those that a run ignored because it was about to end, but that must end its sweep."""
 STOPPED = "stopped by a signal; the same command goes on, if `run` is given --resume"
 
 
@@ -65,8 +67,13 @@ def log_failure(error: BaseException) -> None:
 @contextmanager
 def on_stop_signal(action: Callable[[], None]) -> Iterator[None]:
     """Handle SIGTERM, SIGINT and SIGUSR1 within the block. Only the main thread can."""
+
+    def note(number: int) -> None:
+        signals_handled.append(number)
+        action()
+
     handled = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    before = [signal.signal(number, lambda *_: action()) for number in handled]
+    before = [signal.signal(number, lambda number, _: note(number)) for number in handled]
     try:
         yield
     finally:

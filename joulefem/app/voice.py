@@ -11,6 +11,10 @@ from joulefem.base.errors import JoulefemError
 
 _is_command = ContextVar("is_command", default=False)
 _IN_PYTHON = {
+    r"--samples N goes .*": "samples goes with ranges, which are tuples (low, high); without it, "
+    "give each key a list of values",
+    r"give --vary KEY=A,B,C or --cases FILE.csv": 'give a dict such as {"light.suns": [0.5, 1]}',
+    r"give --vary KEY=LOW:HIGH, as in .*": 'give a dict such as {"light.suns": (0.5, 2)}',
     r"--force\b": "force=True",
     r"--set\b": "overrides",
     r"--dry-run\b": "dry_run=True",

@@ -15,6 +15,7 @@ from joulefem.batch.columns import Columns
 from joulefem.batch.findings import Findings, Grid, Table
 from joulefem.batch.gather import gather
 from joulefem.batch.local import Request, run_sweep
+from joulefem.batch.place import folder_of
 from joulefem.batch.plan import Cases, Vary
 from joulefem.batch.profile import load_profile
 from joulefem.batch.results import Status, SweepResult
@@ -47,7 +48,7 @@ def sweep(
     `cases` has a row of keys for each case. With `samples`, a pair (low, high) is a range.
     `columns` adds to the table, by name, functions of a run or texts such as "max(TABLE.COLUMN)".
     Without `out` no file is left. With it, or with its folder as `case`, only what is missing is
-    solved. A case that fails gives a warning, and NaN in the table.
+    solved. A case that fails gives a warning, and NaN in the table; if all fail, it raises.
     """
     require_counts(jobs=jobs, ranks=ranks, samples=samples)
     with voice.errors_worded():
@@ -93,9 +94,9 @@ def submit(
         return _status(root, ask_slurm=not (dry_run or voice.is_command()))
 
 
-def status(folder: PathLike) -> Status:
+def status(folder: PathLike | Findings | Run) -> Status:
     """Which of a folder's cases are queued, running, done, failed or killed."""
-    return _status(Path(folder), ask_slurm=True)
+    return _status(folder_of(folder), ask_slurm=True)
 
 
 def _status(root: Path, ask_slurm: bool) -> Status:
@@ -103,18 +104,14 @@ def _status(root: Path, ask_slurm: bool) -> Status:
     return Status(root, folders, states_of(root, folders, ask_slurm))
 
 
-def cancel(folder: PathLike) -> int:
+def cancel(folder: PathLike | Findings | Run) -> int:
     """Cancel a folder's Slurm jobs, and return their number."""
-    return slurm.cancel(Path(folder))
+    return slurm.cancel(folder_of(folder))
 
 
-def report(folder: PathLike, *, plots: bool = True) -> Path:
+def report(folder: PathLike | Findings | Run, *, plots: bool = True) -> Path:
     """Redraw the report in the folder of a run or a sweep, and return its path."""
-    if not isinstance(folder, str | Path) and not hasattr(folder, "__fspath__"):
-        raise InputError(
-            "report takes a folder; a result's save(folder) writes one, with its report"
-        )
-    root = Path(folder)
+    root = folder_of(folder)
     members = open_sweep(root) if is_sweep(root) else None
     with claim.locked(root if members else Run(root).folder):
         if members:

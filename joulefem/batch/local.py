@@ -9,10 +9,11 @@ from typing import Any
 from joulefem.app import claim, console, slurm, voice
 from joulefem.app.case import Case, CaseLike, PathLike, draft_of, folder_in
 from joulefem.app.draft import Draft
+from joulefem.app.failures import restored
 from joulefem.app.laws import Laws
 from joulefem.app.overrides import Overrides
 from joulefem.app.ranks import launched_size
-from joulefem.base.errors import InputError, Stopped
+from joulefem.base.errors import InputError, SolverError, Stopped
 from joulefem.batch import workers
 from joulefem.batch.columns import Columns, read_columns
 from joulefem.batch.gather import gather, rows_of, with_columns
@@ -32,6 +33,7 @@ from joulefem.batch.sweep import (
 )
 from joulefem.models import find_model
 from joulefem.postprocess.reports import sweep_report
+from joulefem.postprocess.run import Run
 
 Planned = tuple[list[Case], list[Row]] | None
 
@@ -134,7 +136,7 @@ def run_sweep(
         functions = request.columns if isinstance(request.columns, Mapping) else {}
         texts = {name: each for name, each in functions.items() if not callable(each)}
         sweep = (replace(request, columns=texts) if functions else request).prepared(planned)
-        pool = workers.Pool(jobs, ranks, case_plots and bool(place.folder), request.laws, place)
+        pool = workers.Pool(jobs, ranks, case_plots, request.laws, place)
         stopped = solve_missing(sweep, pool)
         sweep = request.with_columns(sweep)
         states = gather(sweep, plots and not stopped) if place.folder else None
@@ -146,8 +148,10 @@ def run_sweep(
             console.say(f"report: {root / 'report.html'}")
             raise_unless_done(root, states, stopped)
         if stopped:
-            remedy = "the same call goes on" if place.folder else "with out, a sweep can go on"
-            raise Stopped(f"stopped by a signal with {tally(states)}; {remedy}")
+            raise Stopped(f"stopped by a signal with {tally(states)}; the same call goes on")
+        if all(state.name != "done" for state in states):
+            code = Run(sweep.folders[0]).summary.get("exit_code", SolverError.exit_code)
+            raise restored(code, f"no case gave results; of the first: {rows[0].message}")
         warnings = [
             voice.worded(text, None if place.folder else root) for text in _doubts(rows, states)
         ]

@@ -15,7 +15,7 @@ from joulefem.app import claim, voice
 from joulefem.app.case import Case, PathLike, case_of_store
 from joulefem.app.laws import Laws
 from joulefem.app.memory_run import Result
-from joulefem.base.errors import InputError
+from joulefem.base.errors import InputError, Stopped
 from joulefem.base.files import write_bytes
 from joulefem.base.folder import LEDGER, RunFolder
 from joulefem.base.store import MemoryStore, Store
@@ -53,8 +53,11 @@ class Place:
         with tempfile.TemporaryDirectory(prefix="joulefem-") as name:
             root = Path(name)
             self._write(root)
-            with voice.errors_worded(root):
-                yield root
+            try:
+                with voice.errors_worded(root):
+                    yield root
+            except Stopped:
+                raise Stopped("stopped by a signal; work that is given `out` can go on") from None
             for path in (path for path in root.rglob("*") if keep and path.is_file()):
                 parts = path.relative_to(root).parts
                 depth = 2 * (parts[0] == "cases")
@@ -104,3 +107,12 @@ def place_of(sweep: object) -> Place:
             f"a {type(sweep).__name__} is no sweep; give what sweep(case, ...) returns"
         )
     return Place(sweep)
+
+
+def folder_of(given: object) -> Path:
+    """A path, or the folder of what a function returned."""
+    if not isinstance(folder := getattr(given, "folder", given), str | os.PathLike) or isinstance(
+        given, Case
+    ):
+        raise InputError("this takes a folder; give out, or write one with the result's save")
+    return Path(folder).expanduser()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from joulefem.app import claim, slurm, voice
+from joulefem.app import claim, drawing, slurm, voice
 from joulefem.app.case import Case, PathLike
 from joulefem.app.documents import unit_at
 from joulefem.app.laws import Laws
@@ -38,7 +38,10 @@ class Study(Findings):
         with voice.errors_worded():
             self._place.copy_to(root, force)
             with claim.locked(root):
-                gather(open_sweep(root), plots)
+                sweep = open_sweep(root)
+                for member in dict.fromkeys(sweep.folders):
+                    drawing.write_report(member, plots=False)
+                gather(sweep, plots)
         return root
 
     def _run(self, folder: str) -> Result | RunWithCase:

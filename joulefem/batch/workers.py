@@ -13,15 +13,24 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
 from joulefem.app import claim, console, pipeline, startup
 from joulefem.app.case import read_case
-from joulefem.app.failures import STOP_SIGNALS, STOPPED, killed_by, on_stop_signal
+from joulefem.app.execution import execute
+from joulefem.app.failures import (
+    STOP_SIGNALS,
+    STOPPED,
+    explained,
+    killed_by,
+    on_stop_signal,
+    signals_handled,
+)
 from joulefem.app.launch import end_with_parent
 from joulefem.app.laws import Laws
-from joulefem.app.ranks import child_environment
+from joulefem.app.ranks import child_environment, world
 from joulefem.app.summary import record_failure
 from joulefem.base.errors import DamagedError, InputError, SolverError, Stopped
 from joulefem.batch.place import Place
@@ -30,9 +39,11 @@ from joulefem.postprocess.run import Run
 # Compiled modules cannot be unloaded, so a worker is replaced now and then.
 _CASES_PER_WORKER = 500
 _REPLY = b"finished\n"
+Plots = bool | None
+"""None asks for no report at all, which takes as long as a small solve."""
 
 
-def solve_queued(folder: Path, ranks: int | None, plots: bool, laws: Laws | None = None) -> None:
+def solve_queued(folder: Path, ranks: int | None, plots: Plots, laws: Laws | None = None) -> None:
     try:
         case = read_case(folder / "case.toml", laws=laws)
     except InputError as error:
@@ -40,16 +51,22 @@ def solve_queued(folder: Path, ranks: int | None, plots: bool, laws: Laws | None
         raise
     # A law that keeps notes of its calls is not what it was when the case was queued.
     afresh = bool(laws) and claim.never_started(folder)
+    if plots is None and (ranks or 1) == 1:
+        with explained(), claim.locked(folder):
+            claim.prepare(case, folder, 1, resume=not afresh, force=afresh)
+            execute(case, folder, world(), resume=False)
+        return
+    run = partial(pipeline.run, case, folder, ranks=ranks, plots=bool(plots))
     try:
-        pipeline.run(case, folder, ranks=ranks, plots=plots, resume=not afresh, force=afresh)
+        run(resume=not afresh, force=afresh)
     except DamagedError:
-        pipeline.run(case, folder, ranks=ranks, plots=plots, force=True)
+        run(force=True)
 
 
 class _Fork:
     """As much of Popen as a worker needs. Only a copy of this process has a user's laws."""
 
-    def __init__(self, ranks: int | None, plots: bool, laws: Laws) -> None:
+    def __init__(self, ranks: int | None, plots: Plots, laws: Laws) -> None:
         (orders, to_child), (from_child, replies) = os.pipe(), os.pipe()
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
             self.pid = os.fork()
@@ -76,7 +93,7 @@ class _Fork:
 
 
 class _Worker:
-    def __init__(self, ranks: int | None, plots: bool, laws: Laws) -> None:
+    def __init__(self, ranks: int | None, plots: Plots, laws: Laws) -> None:
         self.process: _Fork | subprocess.Popen[bytes]
         if laws:
             self.process = _Fork(ranks, plots, laws)
@@ -118,11 +135,12 @@ class Pool:
         laws: Laws | None = None,
         place: Place | None = None,
     ) -> None:
-        self._jobs, self._ranks, self._plots, self.laws = jobs, ranks, plots, laws or {}
+        is_kept = place is None or place.folder is not None
+        self._jobs, self._ranks, self.laws = jobs, ranks, laws or {}
+        self._plots = plots if is_kept else None
         self._idle: list[_Worker] = []
         # Work that keeps no folder is not worth a worker's start, nor its shelter from a crash.
-        is_light = bool(laws) or (place is not None and not place.folder)
-        self._is_here = is_light and jobs == 1 == (ranks or 1)
+        self._is_here = (bool(laws) or not is_kept) and jobs == 1 == (ranks or 1)
 
     def solve(self, folders: Sequence[Path], report: Callable[[int], None]) -> bool:
         """Each folder's summary then says how it ended. Returns whether a signal cut it short."""
@@ -172,6 +190,7 @@ class Pool:
         return _Worker(self._ranks, self._plots, self.laws)
 
     def _solve_here(self, folders: Sequence[Path], report: Callable[[int], None]) -> bool:
+        signals = len(signals_handled)
         for finished, folder in enumerate(folders, 1):
             mode = console.mode()
             console.speak("quiet")
@@ -184,6 +203,8 @@ class Pool:
                 return True
             finally:
                 console.speak(mode)
+            if len(signals_handled) > signals:
+                return True
             report(finished)
         return False
 
@@ -201,7 +222,7 @@ def _record_crash(folder: Path, code: int, stopped: bool) -> None:
             record_failure(folder, Stopped(STOPPED) if stopped else crash)
 
 
-def _serve(orders: TextIO, replies: int, ranks: int | None, plots: bool, laws: Laws) -> None:
+def _serve(orders: TextIO, replies: int, ranks: int | None, plots: Plots, laws: Laws) -> None:
     console.speak("quiet")
     while line := orders.readline().strip():
         try:

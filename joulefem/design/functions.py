@@ -20,8 +20,7 @@ from joulefem.batch.results import SweepResult
 from joulefem.batch.workers import Pool
 from joulefem.design.converge import open_levels, queue_levels, solve_levels
 from joulefem.design.problem import Goal, Requirements, pose
-from joulefem.design.results import Convergence, Optimum
-from joulefem.postprocess.surrogate import Surrogate
+from joulefem.design.results import Convergence, FittedSurrogate, Optimum
 
 
 def converge(
@@ -160,13 +159,14 @@ def surrogate(
     *,
     plots: bool = True,
     force: bool = False,
-) -> Surrogate:
+) -> FittedSurrogate:
     """Fit these results of a sweep, or all its numbers, so that `predict` gives them at once."""
     from joulefem.design.surrogate import fit_sweep
 
     wanted, place = [results] if isinstance(results, str) else list(results or ()), place_of(sweep)
     with place.opened(keep=False) as root:
-        return fit_sweep(root, wanted, plots and bool(place.folder), force)
+        fitted = fit_sweep(root, wanted, plots and bool(place.folder), force)
+    return FittedSurrogate(fitted, place.folder)
 
 
 def _place(case: CaseLike, out: PathLike | None, changes: bool) -> Place:

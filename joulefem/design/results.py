@@ -1,10 +1,11 @@
-"""What `converge`, `optimize` and `calibrate` return."""
+"""What `converge`, `optimize`, `calibrate` and `surrogate` return."""
 
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from joulefem.app.case import Case
@@ -12,7 +13,7 @@ from joulefem.app.documents import unit_at
 from joulefem.app.laws import Laws
 from joulefem.base.errors import InputError
 from joulefem.base.units import UnitError, split_quantity, to_si
-from joulefem.batch.findings import Grid, Table
+from joulefem.batch.findings import Findings, Grid, Table
 from joulefem.batch.place import Place
 from joulefem.batch.results import Study, with_si_columns
 from joulefem.batch.sweep import Sweep
@@ -23,6 +24,7 @@ from joulefem.postprocess.convergence import Estimate
 from joulefem.postprocess.reports.optimization_report import Record
 from joulefem.postprocess.reports.run_report import leading_names
 from joulefem.postprocess.run import Run
+from joulefem.postprocess.surrogate import Surrogate
 
 
 class Convergence(Study):
@@ -137,3 +139,23 @@ class Optimum(Study):
         kind = "Fit" if record.standard_errors else "Optimum"
         heading = self._heading(kind, f"{record.outcome} after {solves} solves")
         return heading, [row if start else row[:2] for row in grid]
+
+
+class FittedSurrogate(Findings, Surrogate):
+    """`table` has each result's method, its errors, and the influence of each key on it."""
+
+    def __init__(self, fitted: Surrogate, folder: Path | None) -> None:
+        Surrogate.__init__(self, *(getattr(fitted, each.name) for each in fields(fitted)))
+        self.folder = folder
+        self.table = Table.of_rows(
+            [
+                {"result": name, "method": fit.method, "relative_error": fit.error}
+                | {f"influence_of_{k}": s for k, s in zip(self.keys, fit.influence, strict=False)}
+                for name, fit in self.fits.items()
+            ]
+        )
+
+    def _shown(self) -> tuple[str, Grid]:
+        rows = [[name, fit.method, labels.percent(fit.error)] for name, fit in self.fits.items()]
+        heading = f"Surrogate of {self.name}, from {', '.join(self.keys)}"
+        return heading, [["result", "method", "error"], *rows]

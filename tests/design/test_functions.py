@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import pytest
 
 import joulefem
 from joulefem import InputError, JoulefemWarning
+from joulefem.app import stages
 
 UNITS = pint.UnitRegistry()
 RESISTANCE = "circuit.series_resistance"
@@ -84,7 +86,7 @@ def test_a_case_that_fails_warns_and_costs_no_other():
         ({"vary": {"light.suns": [1, -1]}}, r"out of range.*case 1"),
         ({"vary": {"light.suns": [1, None]}}, "lists None"),
         ({"vary": {"light.suns": []}}, "0 cases"),
-        ({}, "nothing is varied; give vary"),
+        ({}, "nothing is varied; give a dict"),
         ({"vary": SUNS, "jobs": 0}, "jobs = 0"),
         ({"vary": SUNS, "columns": ["x=__import__('os')"]}, "not understood"),
         ({"vary": SUNS, "columns": {"voc_V": len}}, "in the table already"),
@@ -129,6 +131,20 @@ def test_jobs_need_no_main_guard_and_a_folder_goes_on(cell, tmp_path):
         joulefem.load_case(cell), {"light.suns": [2.0]}, out=tmp_path / "s", plots=False
     )
     assert list(found.table["light.suns"]) == [1, 2] and summary.stat().st_mtime_ns == written
+
+
+def test_an_interrupt_ends_the_sweep_though_its_case_was_about_to_end(pv, monkeypatch):
+    conclude, ended = stages.conclude, []
+
+    def interrupted(case, *rest):
+        ended.append(case)
+        signal.raise_signal(signal.SIGINT)
+        return conclude(case, *rest)
+
+    monkeypatch.setattr(stages, "conclude", interrupted)
+    with pytest.raises(joulefem.Stopped):
+        joulefem.sweep(pv, SUNS)
+    assert len(ended) == 1 and os.listdir() == []
 
 
 def test_error_bars_and_the_mesh_need_no_folder(pv):
@@ -178,3 +194,32 @@ def test_a_job_is_written_for_a_case_in_memory(pv, capsys):
     )
     stored = joulefem.load_case(queued.folder / "cases/0000/case.toml")
     assert stored == pv.replace({"light.suns": 0.5})
+
+
+def test_laws_reach_every_case_and_stay_with_its_folder(tmp_path):
+    def resistive(size):
+        return cell.with_laws({"electrolyte.conductivity": lambda c: size})
+
+    keys = {"parameters": "lg-m50", "protocol": ["Discharge at 1C for 10 seconds"]}
+    cell, vary = joulefem.load_case({"model": "battery"} | keys), {"initial_soc": [0.5, 0.9]}
+    here = joulefem.sweep(resistive(0.1), vary)
+    forked = joulefem.sweep(resistive(0.1), vary, jobs=2, out=tmp_path, plots=False)
+    plain = joulefem.sweep(cell, vary).table["final_voltage_V"]
+    assert (here.table["final_voltage_V"] == forked.table["final_voltage_V"]).all()
+    assert (here.table["final_voltage_V"] < plain - 0.02).all() and forked.cases[0].laws
+    with pytest.raises(InputError, match=r"no case gave results.*electrolyte.conductivity"):
+        joulefem.sweep(cell.with_laws({"electrolyte.conductivity": lambda salt: 1}), vary)
+    for other in (cell, resistive(0.2)):
+        with pytest.raises(InputError, match="holds a sweep of another case"):
+            joulefem.sweep(other, vary, out=tmp_path)
+    for source in (resistive(0.1), tmp_path):
+        with pytest.raises(InputError, match="cannot take the Python laws"):
+            joulefem.submit(source, dry_run=True)
+
+
+def test_a_surrogate_is_fitted_to_a_sweep_in_memory(pv):
+    fitted = joulefem.surrogate(joulefem.sweep(pv, {"light.suns": "0.5:1:6"}), "jsc_A_m2")
+    solved = joulefem.solve(pv.replace({"light.suns": 0.75})).results["jsc_A_m2"]
+    assert fitted.predict({"light.suns": 0.75})["jsc_A_m2"] == pytest.approx(solved, rel=1e-3)
+    assert list(fitted.table["result"]) == ["jsc_A_m2"] and "light.suns" in repr(fitted)
+    assert os.listdir() == []

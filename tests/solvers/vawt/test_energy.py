@@ -5,11 +5,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pint
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import gamma, gammainc
 
+import joulefem
 from joulefem.base.tables import read_table
 from joulefem.batch.sweep import prepare_sweep, validate_all
 from joulefem.postprocess.vawt.energy import Control, PowerCurve, Weibull
@@ -126,3 +128,11 @@ def test_the_command_gives_each_rotor_its_energy(sweep, command):
 def test_bad_input_is_refused(command, options, message):
     done = command("energy", "nowhere", *options)
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+
+
+def test_the_function_gives_the_energy_as_a_table(sweep):
+    with pytest.warns(joulefem.JoulefemWarning):
+        found = joulefem.energy(sweep, pint.Quantity(21.6, "km/h"), shape=1.8, plots=False)
+    joules = 0.4 * 1.225 / 2 * 0.8 * moment(3, Weibull(6.0, 1.8), 3, 25) * 8760 * 3600
+    assert found.table["annual_energy_J"][0] == pytest.approx(joules, rel=1e-6)
+    assert found.power_curve["power_W"][40] == pytest.approx(196) and "kWh a year" in repr(found)
