@@ -59,12 +59,18 @@ def restore(saved: Arrays, system: PackSystem) -> Held:
         system.one.observe(cell)
     system.view(state, "fields")[:], hottest = _fields(saved, system)
     system.observe(state)
-    # Stages in other modes cannot go on.
-    if pause and not np.allclose(pause.stride.stages[2, : len(state)], state, rtol=1e-9, atol=1e-9):
+    if pause and not _goes_on_from(pause, state, system):
         pause = None
     names = [field.name for field in dataclasses.fields(Watch)][1:]
     watch = Watch(hottest, **{name: saved[f"pack_{name}"].item() for name in names})
     return Held(state, restart.progress_of(saved), watch, pause)
+
+
+def _goes_on_from(pause: Pause, state: Array, system: PackSystem) -> bool:
+    """Stages in other modes do not."""
+    ours, theirs = (system.values_of(y) for y in (state, pause.stride.stages[2, : len(state)]))
+    names = (*system.kept, "pack_fields")
+    return all(np.allclose(ours[n].array, theirs[n].array, rtol=1e-9, atol=1e-9) for n in names)
 
 
 def _fields(saved: Arrays, system: PackSystem) -> Array:
