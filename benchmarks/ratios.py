@@ -13,7 +13,7 @@ from pathlib import Path
 
 from harness import RATIOS_FILE, print_header, print_row
 
-BENCHMARKS = ("transducer", "pv", "battery", "vawt", "vawt_scaling", "sweep")
+BENCHMARKS = ("transducer", "pv", "battery", "battery_step", "vawt", "vawt_scaling", "sweep")
 
 
 def rows_of(benchmark: str) -> list[list[str]]:

@@ -92,6 +92,8 @@ class Stepper:
     ) -> None:
         self.time = time
         self.has_met_event = False
+        self.leniency = 1.0
+        """By what factor the estimate of the local error may exceed its tolerance."""
         self._solve, self._shortest = solve, tolerances.shortest_step
         self._greatest = tolerances.greatest
         self._proposed, self._previous = first_step, 0.0
@@ -185,7 +187,7 @@ class Stepper:
         measured = self._measures @ self._memory
         measured *= self._scales
         error, bend, change = np.abs(measured, out=measured).max(axis=1).tolist()
-        return self._greatest(max(math.cbrt(error), math.sqrt(bend), float(change)))
+        return self._greatest(max(math.cbrt(error / self.leniency), math.sqrt(bend), float(change)))
 
     def _shorten(self, length: float, excess: float) -> None:
         self._proposed = length * (max(_SAFETY / excess, 0.1) if excess < math.inf else 0.25)

@@ -81,6 +81,15 @@ class CellSystem:
     def of_mechanisms(self) -> set[str]:
         return {f"{u.name}_{p.name}" for p, terms in self.populations for u in terms.locals[1:]}
 
+    @property
+    def build(self) -> Array:
+        """What a state cannot be carried across: the sizes of the cell and of its materials."""
+        sizes = [self.grid.elements.domain.mesh.topology.dim, self.cell.area]
+        for layer in self.cell.layers.values():
+            sizes += [layer.thickness, layer.porosity]
+            sizes += [n for m in layer.materials for n in (m.radius, m.charge_density)]
+        return np.array(sizes)
+
     def initial_state(self) -> Array:
         return self.at_rest(self.conditions)
 
@@ -201,14 +210,14 @@ class CellSystem:
         return self.view(state, name) if name in self.at else otherwise
 
     def nodal_fields(self, state: Array) -> dict[str, Array]:
-        """For snapshots: the unknowns that have a label, with NaN where they do not exist."""
+        """Of a state or a stack: the unknowns that have a label, NaN where they do not exist."""
         nodes = {particles.name: particles.nodes for particles in self.grid.particles}
         fields = {}
         for unknown in (each for each in self.layout.unknowns if each.label):
-            field = fields[unknown.field] = np.full(len(self.grid.order), np.nan)
+            field = fields[unknown.field] = np.full(self.view(state, "salt").shape, np.nan)
             where = np.concatenate([*nodes.values()]) if unknown.name == "phi_s" else slice(None)
             values = self.view(state, unknown.name)
-            field[nodes.get(unknown.place, where)] = values[where]
+            field[..., nodes.get(unknown.place, where)] = values[..., where]
         salt = self.cell.electrolyte.initial_concentration * self.view(state, "salt")
         return {"concentration_mol_m3": salt} | fields
 

@@ -38,6 +38,8 @@ RESOLUTIONS = {
 _FEWEST_CELLS, _MOST_CELLS, _CELLS_FOR_A_FRONT = 3, 24, 48
 _SALT_RUNS_LOW = 1.6
 """A fall of 2 from c/c0 = 2 to 0 is the limit of a symmetric cell; this leaves a margin."""
+_SPARE, _SALT_IS_OUT = 3.0, 0.01
+"""A mesh serves loads that would take this many times its cells, until c/c0 falls to this."""
 _SHELL_GROWTH, _MOST_SHELLS = 4.0, 16
 _THIN_SKIN = 0.05
 """In radii. Under it, a particle's surface fills or empties while its centre is as it began."""
@@ -82,6 +84,30 @@ def radial_edges(case: Case) -> dict[str, Array]:
             depths.append(min(growth * depths[-1], depths[-1] + widest))
         edges[name] = 1 - np.array(depths[::-1]) / depths[-1]
     return edges
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What the mesh of a case's protocol resolves, for loads that the protocol did not foresee."""
+
+    current: float
+    """Of one cell, in A."""
+    least_salt: tuple[float, float]
+    """On discharge and on charge, in mol/m³."""
+
+    @classmethod
+    def of(cls, case: Case) -> "Reach":
+        peak = _peak_current_density(case)
+        steepest = max(_steepness(case, layer) for layer in case.cell.layers.values())
+        current = peak * case.cell.area * _SPARE * (1 + _FEWEST_CELLS / 2 / steepest)
+        low = _SALT_IS_OUT * case.cell.electrolyte.initial_concentration
+        down, up = (0.0 if _may_run_out_of_salt(case, way) else low for way in (True, False))
+        return cls(current, (down, up))
+
+    def covers(self, current: float, salt: float) -> bool:
+        return abs(current) <= self.current and (
+            not current or salt >= self.least_salt[current < 0]
+        )
 
 
 def looseness(case: Case) -> float:

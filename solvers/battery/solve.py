@@ -1,14 +1,19 @@
 """A battery case from its mesh to its tables."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 from mpi4py import MPI
 
-from joulefem.base.checkpoint import Arrays
+from joulefem.base.checkpoint import Arrays, Checkpoint
+from joulefem.base.errors import DamagedError, InputError
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored
-from joulefem.base.model import Model
+from joulefem.base.model import ModelInTime, Outputs
 from joulefem.base.solution import Solution
+from joulefem.base.tables import Array
 from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.battery.stack import mesh_stack
 from joulefem.solvers.battery import resolution
@@ -18,13 +23,18 @@ from joulefem.solvers.battery.case.warnings import cautions
 from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.discretisation import Discretisation, discretise
 from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.operation.carry_over import carried_over
+from joulefem.solvers.battery.operation.probes import Probes
 from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
 from joulefem.solvers.battery.operation.step_runner import StepRunner
+from joulefem.solvers.battery.operation.stepping import INPUTS, Stepping
 from joulefem.solvers.battery.section.meshing import build_section
 from joulefem.solvers.battery.user_laws import with_laws
 
 
-class BatteryModel(Model):
+class BatteryModel(ModelInTime):
+    inputs: ClassVar[Mapping[str, str]] = INPUTS
+
     @staticmethod
     def build_mesh(case: Case, job: Job) -> None:
         case = with_laws(case, job.laws)
@@ -50,44 +60,81 @@ class BatteryModel(Model):
             needed = factored(cubic, 65e3, measured_at=220, dimension=2)
             needed += 38e3 * cubic * resolution.refinement_of(case)
         for body in (facts for name, facts in meshes.items() if name != "mesh.msh"):
-            nodes = body["cells"] * (
-                8.4 if "Hexahedron" in body["element"] else 1.5
-            )  # second order
+            # Its elements are of second order.
+            nodes = body["cells"] * (8.4 if "Hexahedron" in body["element"] else 1.5)
             needed += factored(nodes, 13e3, measured_at=1.8e5, dimension=3)
         return needed
 
     def __init__(self, case: Case, job: Job) -> None:
-        self._case, self._job = with_laws(case, job.laws), job
-
-    def solve(self) -> Solution:
-        case, job = self._case, self._job
+        self._saved = job.resumed_checkpoint(restart.FORMAT_VERSION)
+        saved = self._saved.common if self._saved else None
+        self._job, case = job, with_laws(case, job.laws)
         job.note(balance_note(case))
         for caution in cautions(case):
             job.warn(caution)
+        self._case = case = restart.as_begun(case, saved)
+        self._start: Array | None = None
+        # A few hundred unknowns are solved sooner than they are sent to another rank.
+        self._is_idle = not (job.is_root or case.section)
+        if job.comm.size > 1 and not case.section:
+            job.warn("a cell's thickness is solved on one rank; the others are idle")
+        if not self._is_idle:
+            self._runner, self._run_class = _runner(case, job, saved)
+            if case.probes:
+                self._runner.probes = Probes(case, self._runner.system)
+
+    def solve(self) -> Solution:
+        case, job = self._case, self._job
+        if self._is_idle:
+            return Solution()
         if case.measured:
             measured = {"time_s": case.measured.time, "voltage_V": case.measured.value}
             job.write_table("measurement", measured)
-        if case.section:
-            from joulefem.solvers.battery.section.run import solve_section  # only it needs PETSc
-
-            return solve_section(case, job)
-        # A few hundred unknowns are solved sooner than they are sent to another rank.
-        if not job.is_root:
-            return Solution()
-        if job.comm.size > 1:
-            job.warn("a cell's thickness is solved on one rank; the others are idle")
-        checkpoint = job.resumed_checkpoint(restart.FORMAT_VERSION)
-        saved = checkpoint.common if checkpoint else None
-        case = restart.as_begun(case, saved)
-        if case.is_3d:
-            from joulefem.solvers.battery.pack.run import start  # only 3D heat needs SciPy
-
-            run: ProtocolRun = start(case, job, _grid(case, job.mesh_path, saved), saved)
-        else:
-            run = ProtocolRun(case, job, prepare(case, job.mesh_path, saved), saved)
+        run = self._run_class(case, job, self._runner, self._saved, self._start)
         with job.timed("stepping"):
             run.finish()
         return run.solution()
+
+    def step(self, duration: float, inputs: Mapping[str, float]) -> Outputs:
+        return self._stepping.step(duration, inputs)
+
+    def state(self) -> Checkpoint:
+        now = self._stepping.now
+        progress = restart.Progress(step_start=now.time)
+        state = self._run_class.checkpoint_at(self._runner.system, now.state, progress, now.pause)
+        state.common.update(Arrays(now.held()))
+        return state
+
+    def restore(self, state: Checkpoint) -> None:
+        system = self._runner.system
+        saved = carried_over(state.up_to(restart.FORMAT_VERSION), system)
+        try:
+            values, pause = self._run_class.state_in(saved, system)
+        except DamagedError as error:
+            if not self._case.is_3d:
+                raise
+            raise InputError(
+                "the start has another mesh of the 3D cell; keep its shape and its resolution"
+            ) from error
+        time = restart.progress_of(saved.common).time
+        self._stepping.go_on_from(values, time, pause, saved.common)
+        self._start = self._stepping.at_ambient(values, self._case.conditions.ambient_temperature)
+
+    @cached_property
+    def _stepping(self) -> Stepping:
+        return Stepping(self._case, self._job, self._runner)
+
+
+def _runner(case: Case, job: Job, saved: Arrays | None) -> tuple[StepRunner, type[ProtocolRun]]:
+    if case.section:
+        from joulefem.solvers.battery.section import run as section  # only it needs PETSc
+
+        return section.section_runner(case, job, saved), section.SectionRun
+    if case.is_3d:
+        from joulefem.solvers.battery.pack import run as pack  # only 3D heat needs SciPy
+
+        return pack.pack_runner(case, job, _grid(case, job.mesh_path, saved)), pack.PackRun
+    return prepare(case, job.mesh_path, saved), ProtocolRun
 
 
 def _grid(case: Case, mesh: Path, saved: Arrays | None) -> Discretisation:

@@ -5,10 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
-from joulefem.base import schema
+from joulefem.base import probes, schema
 from joulefem.base.schema import CaseTable, Faults, Files, Table, parsed, quantity, rule
 from joulefem.solvers.battery.case.charging import FastCharge, Supercapacitor, faults_in_charging
 from joulefem.solvers.battery.case.pack import Pack, faults_in_3d
+from joulefem.solvers.battery.case.probes import Probe, faults_in_probes
 from joulefem.solvers.battery.case.protocol import faults_in_protocol, protocol_key
 from joulefem.solvers.battery.case.section import CrossSection, faults_in_section
 from joulefem.solvers.battery.case.thermal import Thermal
@@ -112,6 +113,7 @@ class Case(CaseTable):
         'The source of "Charge from supercapacitor" steps', default=None
     )
     fast_charge: FastCharge | None = schema.table('The limits of "Charge fast" steps', default=None)
+    probes: list[Probe] = schema.table(probes.MEANING, default=[])
     numerics: Numerics = schema.table("Resolution", default={})
 
     def inherited(self, parts: Sequence[str]) -> Any:
@@ -274,6 +276,10 @@ class Case(CaseTable):
     @rule
     def suits_its_section(self) -> Faults:
         yield from faults_in_section(self)
+
+    @rule
+    def can_place_its_probes(self) -> Faults:
+        yield from faults_in_probes(self)
 
     @rule
     def has_its_chargers(self) -> Faults:

@@ -1,6 +1,6 @@
 """Warning when a run reaches the part of a transport curve that had to be floored."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,6 +11,18 @@ from joulefem.solvers.battery.parameters.formulas import Curve, Tabulated, is_co
 
 _POINTS = 4001
 _REMEDY = "and a tiny value stood in; give a curve that holds there"
+
+
+class FloorWatch:
+    def __init__(self, system: CellSystem, watchers: list[Callable[[float, Array], None]]) -> None:
+        """It joins the `watchers` of a cell's states, if it must."""
+        self._salt, self._particles = SaltWatch(system.cell.electrolyte), ParticleWatch(system)
+        if self._particles.is_needed:
+            watchers.append(lambda _, state: self._particles.look_at(state))
+
+    def warnings(self, lowest_salt: float, highest_salt: float) -> list[str]:
+        """Collective."""
+        return [*self._salt.warnings(lowest_salt, highest_salt), *self._particles.warnings()]
 
 
 class SaltWatch:

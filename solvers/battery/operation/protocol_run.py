@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from joulefem.base.checkpoint import Arrays, Checkpoint
+from joulefem.base.checkpoint import Checkpoint
 from joulefem.base.constants import FARADAY
 from joulefem.base.errors import InputError, Stopped
 from joulefem.base.growing_table import GrowingTable
@@ -15,16 +15,18 @@ from joulefem.base.solution import Balance, Solution, Value
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.case.record_warnings import overcharge_warning
+from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.operation import bank_totals, restart
 from joulefem.solvers.battery.operation.charger import Charger
-from joulefem.solvers.battery.operation.floors import ParticleWatch, SaltWatch
+from joulefem.solvers.battery.operation.floors import FloorWatch
 from joulefem.solvers.battery.operation.output import (
+    History,
     Snapshots,
     SnapshotWriter,
     append_series,
 )
 from joulefem.solvers.battery.operation.protocol import Step
-from joulefem.solvers.battery.operation.step_runner import Leg, StepRunner
+from joulefem.solvers.battery.operation.step_runner import Leg, Pause, StepRunner
 from joulefem.solvers.battery.operation.step_totals import Totals, combine, integrate, totals_of_leg
 
 _CHECKPOINT_EVERY_S, _LONG_SAVE_S = 5.0, 0.2
@@ -42,10 +44,17 @@ class ProtocolRun:
     """A run under way. It holds one state and one leg, however long the protocol."""
 
     def __init__(
-        self, case: Case, job: Job, cycler: StepRunner, saved: Arrays | None = None
+        self,
+        case: Case,
+        job: Job,
+        cycler: StepRunner,
+        saved: Checkpoint | None = None,
+        start: Array | None = None,
     ) -> None:
+        """It resumes what was `saved`, or begins at `start`, or else at rest."""
         self._case, self._job, self._cycler, self._system = case, job, cycler, cycler.system
-        self._initial = self._system.initial_state()
+        self._starts_at_rest = start is None
+        self._initial = self._system.initial_state() if start is None else start
         self._initial_lithium = self._system.lithium(self._initial)
         self.state, self._progress = self._initial, restart.Progress()
         if saved is not None:
@@ -60,11 +69,11 @@ class ProtocolRun:
         progress = self._progress
         # A checkpoint without it has the energy balance start from there.
         progress.sums.setdefault("first_free_energy", self._system.free_energy(self.state))
-        self._particles = ParticleWatch(self._system)
-        if self._particles.is_needed:
-            cycler.watchers.append(lambda _, state: self._particles.look_at(state))
-        self._salt = SaltWatch(case.cell.electrolyte)
+        self._floors = FloorWatch(self._system, cycler.watchers)
         self._warn_of_floors()
+        self._history = History()
+        if not case.section:
+            cycler.watchers.append(self._history.watch)
         self._has_charger = any(step.has_charger for step in case.protocol)
         self._charger = cycler.charger = Charger(case, self._system)
         self._series = GrowingTable(job, "timeseries", progress.series_bytes)
@@ -105,12 +114,16 @@ class ProtocolRun:
         spacing = capacity / _SNAPSHOTS_A_DISCHARGE if is_pictured else math.inf
         step, so_far = case.protocol[place], defaultdict(float, progress.tally)
         passed = so_far["discharge_capacity_As"] - so_far["charge_capacity_As"]
+        self._history.is_kept = is_pictured
         leg = self._cycler.run(step, self.state, progress.time_in_step, spacing, passed)
         self.state, progress.time_in_step = leg.state, float(leg.column("time")[-1])
         more, of_charger = self._account_for_charger(leg) if self._has_charger else ({}, {})
         number = progress.steps_done + 1
-        append_series(self._series, self._system, leg, number, progress.step_start, more)
+        append_series(
+            self._series, self._system, leg, number, progress.step_start, more | leg.probes
+        )
         if is_pictured:
+            self._snapshots.write_history(progress.step_start, self._history.take())
             moments = leg.snapshots[:snapshots_left]
             moments += [] if self._cycler.pause else [(progress.time_in_step, leg.state)]
             self._add("snapshots", len(moments))
@@ -151,7 +164,7 @@ class ProtocolRun:
         """At once, since a floored curve may make the next step fail."""
         sums = self._progress.sums
         salt = (sums.get("lowest_salt", math.inf), sums.get("highest_salt", 0.0))
-        for warning in (*self._salt.warnings(*salt), *self._particles.warnings()):
+        for warning in self._floors.warnings(*salt):
             self._job.warn(warning)
 
     def _add(self, name: str, amount: float) -> None:
@@ -207,13 +220,26 @@ class ProtocolRun:
         return self._job.signalled
 
     def _open_snapshots(self) -> SnapshotWriter:
-        return Snapshots(self._job, self._system, self._progress.last_snapshot)
+        return Snapshots(self._job, self._system, self._progress)
 
     def _checkpoint(self) -> Checkpoint:
         return restart.checkpoint_of(self._system, self.state, self._progress)
 
-    def _restore(self, saved: Arrays) -> tuple[Array, restart.Progress]:
-        return restart.restore(saved, self._system)
+    def _restore(self, saved: Checkpoint) -> tuple[Array, restart.Progress]:
+        return restart.restore(saved.common, self._system)
+
+    @staticmethod
+    def checkpoint_at(
+        system: CellSystem, state: Array, progress: restart.Progress, pause: Pause | None
+    ) -> Checkpoint:
+        """Of a state between steps, which no run has watched."""
+        return restart.checkpoint_of(system, state, progress, pause)
+
+    @staticmethod
+    def state_in(saved: Checkpoint, system: CellSystem) -> tuple[Array, Pause | None]:
+        parts = restart.parts_of(saved.common, system, saved.parts)
+        system.observe(state := restart.state_of(parts, system))
+        return state, restart.pause_of(parts, system)
 
     def solution(self) -> Solution:
         system, cell = self._system, self._system.cell
@@ -229,6 +255,14 @@ class ProtocolRun:
             "initial_ocv_V": self._initial.item(system.at["voltage"]),
             "initial_soc": self._case.conditions.initial_soc,
         }
+        if not self._starts_at_rest:
+            ocv, lithiation = (
+                self._initial[system.at[n]] for n in ("open_circuit", "positive_lithiation")
+            )
+            results = {
+                "initial_ocv_V": float(ocv),
+                "initial_soc": float(system.state_of_charge(lithiation)),
+            }
         warnings = list(self._overcharges())
         return Solution(results, self._balances(), details=details, warnings=warnings)
 
@@ -268,7 +302,7 @@ class ProtocolRun:
 
     def _heat_balance(self) -> Balance:
         progress, conditions = self._progress, self._case.conditions
-        rise = self.state[self._system.at["temperature"]] - conditions.initial_temperature
+        rise = (self.state - self._initial)[self._system.at["temperature"]]
         kept, removed = float(conditions.heat_capacity * rise), progress.heat_removed
         scale = max(abs(progress.heat), abs(removed), conditions.heat_capacity * _LEAST_RISE_K)
         return Balance(

@@ -51,6 +51,10 @@ class Progress:
     sums: Totals = field(default_factory=dict)
     """Of the whole run, for its energy balances; a supercapacitor's voltage; the most salt."""
 
+    @property
+    def time(self) -> float:
+        return self.step_start + self.time_in_step
+
 
 def common_arrays(system: CellSystem, progress: Progress) -> dict[str, Any]:
     """What `progress_of` and `elements` read."""
@@ -59,7 +63,8 @@ def common_arrays(system: CellSystem, progress: Progress) -> dict[str, Any]:
     for table in _TABLES:
         arrays |= {f"{table}_{name}": value for name, value in arrays.pop(table).items()}
     arrays |= {"degree": grid.elements.degree, "radial_degree": grid.particles[0].sphere.degree}
-    arrays |= {"node_count": grid.node_count}
+    arrays |= {"node_count": grid.node_count, "build": system.build}
+    arrays["mechanisms"] = np.array(sorted(system.of_mechanisms), dtype=str)
     arrays |= {f"window_{p.name}": np.array(p.material.window) for p in grid.particles}
     return arrays | {f"edges_{p.name}": p.sphere.edges for p in grid.particles}
 
@@ -91,8 +96,10 @@ def elements(case: Case, saved: Arrays | None) -> tuple[int, dict[str, Array], i
 
 
 def state_arrays(system: CellSystem, state: Array, pause: Pause | None = None) -> dict[str, Any]:
-    """What `state_of` and `pause_of` read."""
+    """What `state_of` and `pause_of` read, and the nodes' places and volumes, for another mesh."""
     arrays: dict[str, Any] = to_arrays(_kept(system, state), system.grid.numbers)
+    arrays |= {"points": system.grid.elements.points.T, "pore_volumes": system.grid.pore_volumes}
+    arrays |= {f"volumes_{p.name}": p.volumes for p in system.grid.particles}
     if pause:
         stages, *numbers = pause.stride
         arrays |= to_arrays(_stages(system, stages), system.grid.numbers)

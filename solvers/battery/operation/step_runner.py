@@ -23,6 +23,7 @@ from joulefem.solvers.battery.operation.loads import (
     profile_load,
     steady_load,
 )
+from joulefem.solvers.battery.operation.probes import Probes
 from joulefem.solvers.battery.operation.protocol import Step
 from joulefem.solvers.battery.operation.records import Record
 from joulefem.solvers.battery.operation.tolerances import cell_tolerances
@@ -32,6 +33,9 @@ ROW = ("time", *SCALARS)
 _CHARGE = ROW.index("charge")
 _FIRST_STEP = 0.003
 _LAST_GASPS = (1e-3, 0.1, 1e-5, 1e-2)
+_TRANSIENT_S, _OVERSTATED = 2.0, 200.0
+"""A new load excites stiff modes at the particles' surfaces. The scheme damps them within two time
+steps, but its estimate overstates their error by their rate times the step."""
 _PRECISE = 3e-4
 _NO_SALT = 1e-3
 _MOST_STALLS_AT_A_JUMP = 6
@@ -53,6 +57,7 @@ class Leg:
     """How long switching the load on took, which the first row stands for."""
     charger: dict[str, Array] = field(default_factory=dict)
     """A charger's own columns."""
+    probes: dict[str, Array] = field(default_factory=dict)
 
     def column(self, name: str) -> Array:
         return self.rows[:, ROW.index(name)]
@@ -78,12 +83,25 @@ class StepRunner:
         """Is asked after each time step, with their number so far, whether to end the leg."""
         self.pause: Pause | None = None
         """Without it, a step goes on by switching its load on again."""
+        self.probes: Probes | None = None
+        self._probed: list[list[float]] = []
+        self._stepper: Stepper | None = None
+        self.has_dense_output = True
+        """If not, a leg's rows need not trace its curves, and time steps can be far longer."""
         self._newton_tolerance = 0.02 * math.sqrt(looseness)
         self._tolerances = self._time_tolerances()
+        never = np.full(system.size, math.inf)
+        self._of_ends = dataclasses.replace(self._tolerances, interpolation=never)
         self._load = Load(Control.CURRENT, 0.0)
         self._limit: Limit | FirstOf | None = None
         self._charging: Charger | None = None
         self._stalls: list[float] = []
+
+    @property
+    def last_pause(self) -> Pause:
+        """With which the last leg's load goes on past its end."""
+        assert self._stepper
+        return Pause(self._stepper.stride, 0.0)
 
     def run(
         self,
@@ -96,7 +114,7 @@ class StepRunner:
         """From `start` seconds and `passed` As into the step, with a snapshot every so many As."""
         stretches, ending = self._stretches(step, start)
         self._load = stretches[0][0]
-        pause, self.pause = self.pause, None
+        pause, self.pause, self._probed = self.pause, None, []
         charger = self._charging = self.charger if step.has_charger else None
         state = charger.begin(step, state) if charger else state
         loaded = state if pause else self._switch_on(self._load, state, start)
@@ -105,8 +123,15 @@ class StepRunner:
             return self._leg(state, [self._row(start, state)], Ending.UNSUSTAINABLE)
         lead = 0.0 if pause else INSTANT
         rate = (loaded - state) / INSTANT
-        tolerances = self._tolerances if charger is None else self._charging_tolerances(charger)
-        stepper = Stepper(self._stage, tolerances, start + lead, loaded, rate, _FIRST_STEP)
+        tolerances = self._tolerances if self.has_dense_output else self._of_ends
+        tolerances = self._charging_tolerances(charger) if charger else tolerances
+        first, transient = _FIRST_STEP, 0.0
+        if not (self.has_dense_output or pause):
+            transient = min(stretches[0][1], start + _TRANSIENT_S)
+            first = (transient - start) / 2
+        stepper = self._stepper = Stepper(
+            self._stage, tolerances, start + lead, loaded, rate, first
+        )
         last_charge = loaded.item(self.system.at["charge"])
         if pause:
             stepper.stride, last_charge = pause
@@ -119,11 +144,11 @@ class StepRunner:
 
         for watch in () if pause else self.watchers:
             watch(start, loaded)
-        tail, snapshots = self.system.at[SCALARS[0]], []
+        snapshots = []
         try:
-            for taken, is_last in self._time_steps(step, stepper, stretches):
-                rows.append([taken.middle_time, *taken.middle[tail:].tolist()])
-                rows.append([taken.end_time, *taken.end[tail:].tolist()])
+            for taken, is_last in self._time_steps(step, stepper, stretches, transient):
+                rows.append(self._row(taken.middle_time, taken.middle))
+                rows.append(self._row(taken.end_time, taken.end))
                 for watch in self.watchers:
                     watch(taken.middle_time, taken.middle)
                     watch(taken.end_time, taken.end)
@@ -155,15 +180,18 @@ class StepRunner:
         return Ending.UNSUSTAINABLE
 
     def _time_steps(
-        self, step: Step, stepper: Stepper, stretches: Stretches
+        self, step: Step, stepper: Stepper, stretches: Stretches, transient: float
     ) -> Iterator[tuple[TimeStep, bool]]:
-        """Each, and whether it is the last."""
+        """Each, and whether it is the last. Until `transient`, only the end need be right."""
         limit, end = self._limit, stretches[-1][1]
         event, within = (limit.margin, limit.within) if limit else (None, 0.0)
         # A pause forgets the tolerances, so where there can be one they follow the state alone.
         follows = self._load.control != Control.CURRENT or self.should_pause
         self._follow_load(stepper, step)
+        if transient:
+            stretches = [(self._load, transient), *stretches]
         for self._load, until in stretches:
+            stepper.leniency = _OVERSTATED if until == transient else 1.0
             for taken in stepper.advance(until, event, within):
                 if follows:
                     self._follow_load(stepper, step)
@@ -172,12 +200,16 @@ class StepRunner:
                 return
 
     def _row(self, time: float, state: Array) -> list[float]:
+        if self.probes:
+            self._probed.append(self.probes.read(state))
         return [time, *state[self.system.at[SCALARS[0]] :].tolist()]
 
     def _leg(self, state: Array, rows: list[list[float]], ending: Ending | None) -> Leg:
         if ending:
             self._stalls.clear()
         leg = Leg(self._load.control, state, np.array(rows), ending)
+        if self.probes:
+            leg.probes = dict(zip(self.probes.columns, np.transpose(self._probed), strict=True))
         if charger := self._charging:
             leg.state, leg.ending = state[: self.system.size], charger.explain(ending)
             leg.rows, own = np.hsplit(leg.rows, [-len(SLOTS)])
@@ -212,7 +244,7 @@ class StepRunner:
         if self._load.control != Control.CURRENT:
             noise = self._charging.noise if self._charging else 0.0
             stepper.interpolate_within(at["current"], share * (current + 1e-3 * one_c) + noise)
-        if step.verb != "run":
+        if step.verb != "run" and self.has_dense_output:
             heat = abs(state.item(at["heat"]))
             stepper.interpolate_within(at["heat"], share * (current + 0.1 * one_c + heat))
 

@@ -56,7 +56,8 @@ def combine(first: Totals, second: Totals) -> Totals:
 
 
 def _by_time_step(leg: Leg, values: Array) -> Array:
-    lengths = np.diff(leg.column("time")[::2])
+    ends = leg.column("time")[::2]
+    lengths = ends[1:] - ends[:-1]
     lengths[:1] -= leg.lead
     # Where the current is an unknown, only the scheme's own rule gives the charge that it moved.
     start, middle, end = _PARABOLA if leg.control == Control.CURRENT else WEIGHTS

@@ -47,6 +47,7 @@ def checkpoint_of(system: PackSystem, held: Held) -> Checkpoint:
     arrays |= {
         "pack_points": system.heat.space.tabulate_dof_coordinates().astype(np.float32),
         "pack_amplitudes": fields,
+        "pack_ambient": system.heat.ambient,
         "pack_excess": (system.heat.at_nodes(fields) - system.heat.ambient).astype(np.float32),
     }
     return Checkpoint.of(restart.FORMAT_VERSION, arrays)
@@ -79,7 +80,7 @@ def _fields(saved: Arrays, system: PackSystem) -> Array:
     if np.max(distances) > 1e-6 * np.abs(saved["pack_points"]).max():
         raise DamagedError("the checkpoint does not fit mesh-cell.msh; start over with --force")
     excess = saved["pack_excess"][..., nodes].astype(float)
-    temperatures = heat.ambient + excess
+    temperatures = saved.get("pack_ambient", heat.ambient) + excess
     # Where the modes are the same, their amplitudes carry the run on to the last digit.
     is_same = amplitudes.shape[-1] == len(heat.modes.rates) and np.allclose(
         heat.at_nodes(amplitudes), temperatures, rtol=0, atol=1e-6 * np.abs(excess).max() + 1e-12

@@ -64,6 +64,7 @@ class PackHeat:
         self._loads = loads @ self.modes.shapes
         self._to_air = float(loads[_AIR].sum())
         self._apart = apart @ self.modes.shapes, float(loads[_APART].sum())
+        self.starts_uniform = True
         self._start = case.conditions.initial_temperature
         cooled = (face for face, coefficient in self.films.coefficients.items() if coefficient)
         around = (self.films.own_temperatures.get(face, self.ambient) for face in cooled)
@@ -110,7 +111,7 @@ class PackHeat:
         The equation is linear, so a heated cell has the same error, and it can be taken off.
         """
         low, high = self._given.min(), self._given.max()
-        if low == high:
+        if low == high or not self.starts_uniform:
             return np.zeros(len(self.modes.shapes))
         decay = -self.modes.rates * time
         left = self.uniform(self._start) * np.exp(decay)

@@ -14,7 +14,8 @@ from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.solvers.battery.case.thermal import REGIONS
 from joulefem.solvers.battery.cell import SCALARS
-from joulefem.solvers.battery.operation.output import Snapshots
+from joulefem.solvers.battery.operation.output import Moments, Snapshots
+from joulefem.solvers.battery.operation.restart import Progress
 from joulefem.solvers.battery.operation.step_runner import Leg
 from joulefem.solvers.battery.pack.system import PackSystem
 
@@ -65,10 +66,10 @@ def _append(table: GrowingTable, time: Array, values: Mapping[str, Array]) -> No
 class PackSnapshots(Snapshots):
     """The first cell's electrolyte and particles, and the temperature of all in their places."""
 
-    def __init__(self, job: Job, system: PackSystem, last_time: float) -> None:
-        super().__init__(job, system.one, last_time)
+    def __init__(self, job: Job, system: PackSystem, progress: Progress) -> None:
+        super().__init__(job, system.one, progress)
         self._job, self._pack = job, system
-        kept = last_time if system.pack.cells == 1 else None
+        kept = self.last_time if system.pack.cells == 1 else None
         self._series = FieldWriter(job.store, "temperature", MPI.COMM_SELF, kept)
         heat, count = system.heat, system.pack.cells
         points, cells, self._cell_type, parents = _drawable(heat.space)
@@ -87,6 +88,9 @@ class PackSnapshots(Snapshots):
         if self._pack.pack.cells == 1 and time > self.last_time:
             self._write(self._series, time, self._pack.view(state, "fields"))
         super().write(time, self._pack.view(state, "cells")[0])
+
+    def write_history(self, step_start: float, moments: Moments) -> None:
+        super().write_history(step_start, [(t, self._pack.view(y, "cells")[0]) for t, y in moments])
 
     def write_last(self, time: float, fields: Array) -> None:
         """A pack's fields are large, so it has only the last and the hottest."""

@@ -1,11 +1,12 @@
 """A protocol run on a 3D cell or a pack."""
 
 import math
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from joulefem.base.checkpoint import Arrays, Checkpoint
+from joulefem.base.checkpoint import Checkpoint
 from joulefem.base.growing_table import GrowingTable
 from joulefem.base.job import Job
 from joulefem.base.solution import Balance, Solution, Value
@@ -17,7 +18,8 @@ from joulefem.solvers.battery.case.thermal import REGIONS
 from joulefem.solvers.battery.discretisation import Discretisation
 from joulefem.solvers.battery.operation import restart
 from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
-from joulefem.solvers.battery.operation.step_runner import Leg
+from joulefem.solvers.battery.operation.restart import Progress
+from joulefem.solvers.battery.operation.step_runner import Leg, Pause
 from joulefem.solvers.battery.operation.step_totals import Totals, integrate
 from joulefem.solvers.battery.pack import checkpoint, output
 from joulefem.solvers.battery.pack.heat import PackHeat
@@ -31,27 +33,34 @@ _LEAST_RISE_K = 1.0
 """Times the heat capacity, the scale of the heat balance in a run that warms less."""
 
 
-def start(case: Case, job: Job, grid: Discretisation, saved: Arrays | None) -> "PackRun":
+def pack_runner(case: Case, job: Job, grid: Discretisation) -> PackStepRunner:
     job.progress(0.0, "preparing the heat equation")
     with job.timed("heat_modes"):
         heat = PackHeat(case, read_mesh(job.mesh_file(BODY_MESH), MPI.COMM_SELF))
     job.note(f"heat: {heat.modes.shapes.shape[0]} nodes in {len(heat.modes.rates)} modes a cell")
     for caution in cautions(case, heat):
         job.warn(caution)
-    cycler = PackStepRunner(PackSystem(case, grid, heat), case.profiles, resolution.looseness(case))
-    return PackRun(case, job, cycler, saved)
+    return PackStepRunner(PackSystem(case, grid, heat), case.profiles, resolution.looseness(case))
 
 
 class PackRun(ProtocolRun):
     _system: PackSystem
     _snapshots: output.PackSnapshots
 
-    def __init__(self, case: Case, job: Job, cycler: PackStepRunner, saved: Arrays | None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        job: Job,
+        cycler: PackStepRunner,
+        saved: Checkpoint | None = None,
+        start: Array | None = None,
+    ) -> None:
         system = cycler.system
-        first = system.initial_state()
+        system.heat.starts_uniform = start is None
+        first = system.initial_state() if start is None else start
         hot_spot = first.item(system.at["hot_spot"])
         self._watch = checkpoint.Watch(system.view(first, "fields"), hot_spot)
-        super().__init__(case, job, cycler, saved)
+        super().__init__(case, job, cycler, saved, start)
         watch, steps_a_leg = self._watch, _CELL_STEPS_A_LEG // system.pack.cells
         self._temperatures = GrowingTable(job, "temperatures", watch.temperature_bytes)
         self._cells = GrowingTable(job, "cells", watch.cell_bytes) if case.pack else None
@@ -144,7 +153,19 @@ class PackRun(ProtocolRun):
         )
 
     def _open_snapshots(self) -> output.PackSnapshots:
-        return output.PackSnapshots(self._job, self._system, self._progress.last_snapshot)
+        return output.PackSnapshots(self._job, self._system, self._progress)
+
+    @staticmethod
+    def checkpoint_at(
+        system: Any, state: Array, progress: Progress, pause: Pause | None
+    ) -> Checkpoint:
+        watch = checkpoint.Watch(system.view(state, "fields"))
+        return checkpoint.checkpoint_of(system, checkpoint.Held(state, progress, watch, pause))
+
+    @staticmethod
+    def state_in(saved: Checkpoint, system: Any) -> tuple[Array, Pause | None]:
+        held = checkpoint.restore(saved.common, system)
+        return held.state, held.pause
 
     def _checkpoint(self) -> Checkpoint:
         for table in filter(None, (self._temperatures, self._cells)):
@@ -154,7 +175,7 @@ class PackRun(ProtocolRun):
         held = checkpoint.Held(self.state, self._progress, self._watch, self._cycler.pause)
         return checkpoint.checkpoint_of(self._system, held)
 
-    def _restore(self, saved: Arrays) -> tuple[Array, restart.Progress]:
-        held = checkpoint.restore(saved, self._system)
+    def _restore(self, saved: Checkpoint) -> tuple[Array, restart.Progress]:
+        held = checkpoint.restore(saved.common, self._system)
         self._watch, self._cycler.pause = held.watch, held.pause
         return held.state, held.progress

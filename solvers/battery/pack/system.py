@@ -69,6 +69,10 @@ class PackSystem(CellSystem):
     def of_mechanisms(self) -> set[str]:
         return self.one.of_mechanisms
 
+    @property
+    def build(self) -> Array:
+        return np.append(self.one.build, [self.pack.series, self.pack.parallel])
+
     def initial_state(self) -> Array:
         state, conditions = np.zeros(self.size), self.conditions
         socs = self.pack.initial_socs or [conditions.initial_soc] * self.pack.cells

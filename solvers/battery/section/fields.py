@@ -8,6 +8,7 @@ from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.geometries.battery.stack import NEGATIVE_TERMINAL, POSITIVE_TERMINAL, REGIONS
 from joulefem.solvers.battery.discretisation import Indices
+from joulefem.solvers.battery.operation.output import Moments
 from joulefem.solvers.battery.physics.surface import FILLED
 from joulefem.solvers.battery.section.distributed import SectionSystem
 from joulefem.solvers.battery.section.extremes import Extremes, anode_potential, reaction_current
@@ -47,6 +48,9 @@ class SectionSnapshots:
             "mean_stoichiometry": mean,
         }
         self._write(self._writer, time, values, self._currents(state))
+
+    def write_history(self, step_start: float, moments: Moments) -> None:
+        """It has only its snapshots, and any probes."""
 
     def write_extremes(self, extremes: Extremes) -> None:
         values = {"crowding": extremes.crowding(), "plating_margin_V": extremes.records["margin"]}

@@ -41,32 +41,30 @@ def section_system(
     return SectionSystem(grid, case.conditions)
 
 
-def solve_section(case: Case, job: Job) -> Solution:
-    saved = job.resumed_checkpoint(checkpoint.FORMAT_VERSION)
-    case = restart.as_begun(case, saved.common if saved else None)
-    system = section_system(case, job.mesh_path, job.comm, saved.common if saved else None)
+def section_runner(case: Case, job: Job, saved: Arrays | None) -> StepRunner:
+    system = section_system(case, job.mesh_path, job.comm, saved)
     if system.grid.elements.degree == 1:
         job.warn(
             "triangles carry linear elements, and quadrilaterals cubic ones: compare with a finer "
             "mesh, above all at the electrodes' faces"
         )
-    run = SectionRun(case, job, system, saved)
-    with job.timed("stepping"):
-        run.finish()
-    solution = run.solution()
-    system.close()
-    return solution
+    return StepRunner(system, case.profiles, resolution.looseness(case))
 
 
 class SectionRun(ProtocolRun):
     def __init__(
-        self, case: Case, job: Job, system: SectionSystem, saved: Checkpoint | None
+        self,
+        case: Case,
+        job: Job,
+        cycler: StepRunner,
+        saved: Checkpoint | None = None,
+        start: Array | None = None,
     ) -> None:
-        self._section, self._saved, self._extremes = system, saved, Extremes(system)
-        cycler = StepRunner(system, case.profiles, resolution.looseness(case))
+        assert isinstance(cycler.system, SectionSystem)
+        self._section, self._extremes = cycler.system, Extremes(cycler.system)
         cycler.watchers.append(lambda t, y: self._extremes.watch(self._progress.step_start + t, y))
         cycler.should_pause = lambda steps: self._is_signalled() or steps >= _TIME_STEPS_A_LEG
-        super().__init__(case, job, cycler, saved.common if saved else None)
+        super().__init__(case, job, cycler, saved, start)
 
     def solution(self) -> Solution:
         self._fields.write_extremes(self._extremes)
@@ -80,6 +78,7 @@ class SectionRun(ProtocolRun):
             "newton_iterations": system.iterations,
             "terminals": self._fields.terminals(),
         }
+        system.close()
         return solution
 
     def _is_signalled(self) -> bool:
@@ -93,8 +92,6 @@ class SectionRun(ProtocolRun):
         held = (self.state, self._progress, self._cycler.pause, self._extremes)
         return checkpoint.checkpoint_of(self._section, *held)
 
-    def _restore(self, saved: Arrays) -> tuple[Array, restart.Progress]:
-        assert self._saved
-        state, self._cycler.pause = checkpoint.restore(self._saved, self._section, self._extremes)
-        self._saved = None
-        return state, restart.progress_of(saved)
+    def _restore(self, saved: Checkpoint) -> tuple[Array, restart.Progress]:
+        state, self._cycler.pause = checkpoint.restore(saved, self._section, self._extremes)
+        return state, restart.progress_of(saved.common)
