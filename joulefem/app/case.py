@@ -259,6 +259,7 @@ class Case:
         mine, theirs = (
             dict(flatten(type(self.values), document))
             | {f"the law {name}": digest for name, digest in document.get("laws", {}).items()}
+            | {"start": document.get("start")}  # of a saved result that began at another's end
             for document in (self.fingerprint(), fingerprint)
         )
         return [key for key in mine | theirs if mine.get(key) != theirs.get(key)]

@@ -32,7 +32,7 @@ def test_a_solve_leaves_no_file_and_saves_what_a_run_writes(name, tmp_path, monk
     monkeypatch.setattr(tempfile, "tempdir", str(empty))
     solved = joulefem.solve(case)
     assert solved.folder is None and list(empty.iterdir()) == []
-    assert solved.results == pytest.approx(ran.results, rel=1e-9)
+    assert solved.results == pytest.approx(ran.results, abs=1e-9)
     assert (solved.warnings, list(solved.fields)) == (ran.warnings, list(ran.fields))
     saved = solved.save(tmp_path / "saved", plots=False)
 

@@ -109,7 +109,7 @@ def test_a_restored_copied_or_saved_simulation_repeats_itself(kind, tmp_path):
     assert ahead(device) == ahead(twin) == first
     assert device.table["time_s"].tolist() == [3, 5, 10]
     anew = Simulation(case, joulefem.open_state(tmp_path / "state.npz"))
-    assert ahead(anew)[-1] == pytest.approx(first[-1], rel=1e-9, abs=1e-9)
+    assert ahead(anew) == first
 
 
 def test_copies_take_turns_without_meeting():
@@ -155,7 +155,11 @@ def test_a_run_folder_starts_a_simulation_which_starts_a_solve(tmp_path):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"parameters": "doyle-1996"}, {"bpx": {"separator.thickness": "20 um"}}, KINDS["section"]],
+    [
+        {"parameters": "doyle-1996"},
+        {"bpx": {"separator": {"thickness": "20 um"}}},
+        KINDS["section"],
+    ],
 )
 def test_the_state_of_another_cell_is_refused(keys):
     with pytest.raises(InputError, match="built otherwise"):
