@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from joulefem.base.units import to_si
-from joulefem.postprocess.labels import as_printed
+from joulefem.postprocess.labels import as_printed, rounded
 from joulefem.postprocess.units import shown
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Inputs:
         return to_si(str(self._written[key]), unit) if key in self._written else 0.0
 
     def text(self, key: str, pattern: str = "{}") -> str:
-        return pattern.format(as_printed(self._written[key])) if key in self._written else ""
+        return pattern.format(brief(self._written[key])) if key in self._written else ""
 
     def length(self, key: str, pattern: str = "{}") -> str:
         value = self.si(key, "m")
@@ -40,6 +40,11 @@ class Inputs:
     def temperature(self, key: str, pattern: str = "{}") -> str:
         value = self.si(key, "K")
         return pattern.format(shown("temperature_K", value)) if value else ""
+
+
+def brief(value: Any) -> str:
+    """A search's values have ten digits."""
+    return as_printed(rounded(value))
 
 
 def listed(*parts: str, between: str = ", ") -> str:

@@ -8,7 +8,6 @@ from joulefem.base.tables import Array
 from joulefem.postprocess.battery import series
 from joulefem.postprocess.run import Run
 
-_MOST_CYCLES = 5
 _STEADY = 0.02
 """How far a constant current or power may vary, as a share of it."""
 _LEAST_SHARE = 0.05
@@ -30,10 +29,10 @@ class Branch:
     """The rows of its steps at a constant current or power, in which the voltage is free."""
 
 
-def branches(run: Run) -> list[Branch]:
-    """Of up to five cycles, from the first to the last."""
+def branches(run: Run, most_cycles: int = 5) -> list[Branch]:
+    """Of a few cycles, from the first to the last."""
     steps, nominal = series.step_table(run), run.details["nominal_capacity_As"]
-    cycles = np.unique(np.linspace(1, steps["cycle"][-1], _MOST_CYCLES).round())
+    cycles = np.unique(np.linspace(1, steps["cycle"][-1], most_cycles).round())
     net = steps["discharge_capacity_As"] - steps["charge_capacity_As"]
     chosen = np.flatnonzero(np.isin(steps["cycle"], cycles) & (np.abs(net) > 1e-9 * nominal))
     if not len(chosen):

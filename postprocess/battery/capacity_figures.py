@@ -1,7 +1,6 @@
 """The figures of voltage against capacity."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import matplotlib
@@ -16,18 +15,19 @@ from joulefem.postprocess.run import Run
 
 
 def capacity_figures(run: Run) -> Iterator[Figure]:
-    if branches := capacity.branches(run):
+    # The first cycle tells which there are, without reading a life test to its end.
+    if first := capacity.branches(run, most_cycles=1):
         caption = (
             "Voltage against the charge passed since each discharge or charge began. Rests are "
             "left out."
         )
-        yield Figure("capacity.png", caption, partial(_voltage, branches))
-    if swept := [branch for branch in branches if branch.sweeps]:
+        yield Figure("capacity.png", caption, _voltage)
+    if any(branch.sweeps for branch in first):
         caption = (
             "Incremental capacity and differential voltage, in the steps at a constant current or "
             "power. A spike where a step begins is the onset of its load."
         )
-        yield Figure("differential.png", caption, partial(_slopes, swept))
+        yield Figure("differential.png", caption, _slopes)
 
 
 def _styled(branches: list[Branch]) -> Iterator[tuple[Branch, dict[str, Any]]]:
@@ -43,7 +43,8 @@ def _styled(branches: list[Branch]) -> Iterator[tuple[Branch, dict[str, Any]]]:
         seen.add(label)
 
 
-def _voltage(branches: list[Branch], _: Run, canvas: Canvas) -> None:
+def _voltage(run: Run, canvas: Canvas) -> None:
+    branches = capacity.branches(run)
     unit = units.unit_of("capacity_As", *(branch.charge for branch in branches))
     with chart(canvas) as axes:
         for branch, style in _styled(branches):
@@ -56,7 +57,8 @@ def _voltage(branches: list[Branch], _: Run, canvas: Canvas) -> None:
         axes.figure.legend(loc="outside right center", fontsize=9)
 
 
-def _slopes(branches: list[Branch], _: Run, canvas: Canvas) -> None:
+def _slopes(run: Run, canvas: Canvas) -> None:
+    branches = [branch for branch in capacity.branches(run) if branch.sweeps]
     unit = units.unit_of("capacity_As", *(branch.charge for branch in branches))
     volts = units.unit_of("voltage_V", unit.size / 3600)  # V/Ah, or mV/mAh
     with chart(canvas, 1, 2, size=(9.5, 4.6)) as (left, right):

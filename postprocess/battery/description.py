@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from joulefem.postprocess.inputs import Inputs, listed
-from joulefem.postprocess.labels import as_printed
+from joulefem.postprocess.inputs import Inputs, brief, listed
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.units import shown
 
@@ -64,12 +63,12 @@ def _steps(protocol: Any) -> str:
         f"{step.get('repeat')} × ({_steps(step.get('steps'))})" if isinstance(step, dict) else step
         for step in protocol
     ]
-    return _first(list(map(str, texts)), _MOST_STEPS, "; ")
+    return _first(list(map(brief, texts)), _MOST_STEPS, "; ")
 
 
 def _changes(table: Any, words: str = "") -> list[str]:
     if not isinstance(table, dict):
-        return [words + as_printed(table)[:40]]
+        return [words + brief(table)[:40]]
     return [
         text
         for key, value in table.items()

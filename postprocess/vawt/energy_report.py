@@ -144,8 +144,15 @@ def write_energy(
         which = f", for the {_MOST_DRAWN} that yield most" * (len(rotors) > _MOST_DRAWN)
         caption = f"Power coefficient, power curve, and the winds that bring the energy{which}."
         pictures.append(drawn(folder, "energy.png", caption, partial(draw, leading, site)))
-    first, wind = rotors[0].run, f"Weibull, mean {site.mean:.4g} m/s, shape {site.shape:g}"
-    opening = first and opening_of(analysis, first, plots, "one case of the sweep", Site=wind)
+    best = max(zip(rotors, rows, strict=True), key=_rank)
+    # The lines of one operating point give way to those of all.
+    speeds = ", ".join(f"{speed:.4g}" for speed in sorted(best[0].curve.coefficients))
+    ratios = [ratio for points in best[0].curve.coefficients.values() for ratio in points]
+    lines = {
+        "Wind": f"solved at {speeds} m/s",
+        "Operation": f"tip speed ratios from {min(ratios):.4g} to {max(ratios):.4g}",
+    }
+    opening = best[0].run and opening_of(analysis, best[0].run, plots, **lines)
     page = render(
         "energy.html",
         name=name,
@@ -153,7 +160,7 @@ def write_energy(
         control=rotors[0].curve.control,
         rows=list(zip(rotors, rows, strict=True)),
         opening=opening,
-        best=max(zip(rotors, rows, strict=True), key=_rank),
+        best=best,
         is_estimated=any(rotor.basis == ESTIMATED for rotor in rotors),
         warnings=warnings,
         pictures=pictures,
