@@ -20,6 +20,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "erf": np.vectorize(math.erf, otypes=[float]),
     "atan": np.arctan,
     "softplus": lambda x: np.logaddexp(0, x),
+    "logistic": lambda x: np.exp(-np.logaddexp(0, -x)),
     "<": np.less,
     ">": np.greater,
     "<=": np.less_equal,
@@ -33,9 +34,9 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 class ArrayLaw:
-    """`law` takes these numbers by name, and gives one."""
+    """`law` takes these numbers by name, and gives one. With `by`, it is its slope by that one."""
 
-    def __init__(self, law: Callable[..., Expr], names: Sequence[str]) -> None:
+    def __init__(self, law: Callable[..., Expr], names: Sequence[str], by: str = "") -> None:
         scalariser = Scalariser()
 
         def number(name: str) -> Expr:
@@ -43,6 +44,8 @@ class ArrayLaw:
 
         (self._value,) = scalariser.values(law(**{name: number(name) for name in names}))
         primitives.forget()
+        if by:
+            (self._value,) = graph.slopes([self._value], graph.symbol(by))
         self._nodes = list(graph.in_order([self._value]))
         self.inputs = {node.text for node in self._nodes if node.operation == "input"}
         """Those on which it depends."""

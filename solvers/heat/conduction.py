@@ -1,30 +1,32 @@
 """The temperature of a body of named regions, each with its solid and its heat."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mpi4py import MPI  # first, or DOLFINx finds no MPI library
 
 # isort: split
+import basix
 import numpy as np
 import ufl
 from dolfinx import fem, la
 
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
-from joulefem.fem.codegen.jit import compile_form
+from joulefem.fem.codegen.jit import compile_expression, compile_form
 from joulefem.fem.linear import assemble_into
 from joulefem.fem.mesh import Domain
 from joulefem.fem.newton import Criteria
 from joulefem.fem.nonlinear import ChordMethod
 from joulefem.fem.stepping.bdf2 import BackwardDifference
-from joulefem.solvers.heat.equations import convected, heat_residual, radiated
 from joulefem.solvers.heat.parameters import Cooling, Solid
+from joulefem.solvers.heat.physics.equations import convected, heat_residual, radiated
 from joulefem.solvers.heat.properties import properties
 
 _CRITERIA = Criteria(tolerance=1e-7, round_off=1e-4)  # K
 _LARGEST_UPDATE = 200.0  # K; radiation makes Newton's first steps overshoot
+_HEAT_DEGREE = 9
 
 
 class Conduction:
@@ -49,6 +51,7 @@ class Conduction:
         self.temperature.x.array[:] = temperature
         self.source: Any = fem.Function(fem.functionspace(msh, ("DG", 0)))
         """Heat in W/m³, by cell."""
+        self._standing = np.zeros_like(self.source.x.array)
         self._owned = space.dofmap.index_map.size_local
         self._cells = {region: domain.cells(region) for region in solids}
         conductivity, capacity = properties(domain, solids)
@@ -81,7 +84,19 @@ class Conduction:
     def heat(self, powers: Mapping[str, float]) -> None:
         """Spread each of these regions' power (W) evenly over it."""
         for region, power in powers.items():
-            self.source.x.array[self._cells[region]] = power / self.volumes[region]
+            cells = self._cells[region]
+            self.source.x.array[cells] = power / self.volumes[region] + self._standing[cells]
+
+    def add_heat(self, region: str, density: Callable[[Array], Array]) -> float:
+        """For good, and beside any other. `density` gives W/m³ at points [..., axis], and each
+        cell takes its mean. Returns the power in W."""
+        msh, cells = self.domain.mesh, self._cells[region]
+        points, weights = map(np.asarray, basix.make_quadrature(msh.basix_cell(), _HEAT_DEGREE))
+        places = compile_expression(ufl.SpatialCoordinate(msh), points, self._comm).eval(msh, cells)
+        means = density(places.reshape(len(cells), *points.shape)) @ weights / weights.sum()
+        self._standing[cells] += means
+        self.source.x.array[cells] += means
+        return self._sum(self._integrate(cells, means).sum())
 
     def cool(self, face: str, how: Cooling) -> None:
         surroundings = how.ambient if how.surroundings is None else how.surroundings
@@ -126,9 +141,9 @@ class Conduction:
         """Free the factors."""
         self._newton.close()
 
-    def _integrate(self, cells: Any) -> Array:
+    def _integrate(self, cells: Any, values: Array | float = 1.0) -> Array:
         self._weight.x.array[:] = 0
-        self._weight.x.array[cells] = 1
+        self._weight.x.array[cells] = values
         vector = la.vector(self.temperature.function_space.dofmap.index_map)
         assemble_into(vector, self._weighted)
         return np.array(vector.array[: self._owned])

@@ -23,8 +23,8 @@ from joulefem.base.tables import Array
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.linear import cholesky
 from joulefem.fem.mesh import Domain
-from joulefem.solvers.heat.equations import heat_residual
 from joulefem.solvers.heat.parameters import Solid
+from joulefem.solvers.heat.physics.equations import heat_residual
 from joulefem.solvers.heat.properties import properties
 
 _DEGREE = 2

@@ -14,14 +14,14 @@ from joulefem.fem.codegen.jit import compile_expression
 from joulefem.fem.mesh import Domain
 from joulefem.fem.nonlinear import minimise_energy
 from joulefem.solvers.magnetics.physics import equations
-from joulefem.solvers.magnetics.physics.materials import MU_0, BHCurve
+from joulefem.solvers.magnetics.physics.materials import Steel
 
 _QUADRATURE_DEGREE = 2
 
 
 @dataclass(frozen=True)
 class Medium:
-    permeability: float | BHCurve = 1.0
+    permeability: float | Steel = 1.0
     remanence: ArrayLike = (0.0, 0.0, 0.0)
 
 
@@ -44,7 +44,7 @@ class MagneticField:
             cells = domain.cells(region)
             rows = self._remanence.function_space.dofmap.list[cells, 0]
             self._remanence.x.array.reshape(-1, 3)[rows] = medium.remanence
-            if isinstance(medium.permeability, BHCurve):
+            if isinstance(medium.permeability, Steel):
                 self._steels.append((medium.permeability, cells, at_points.dofmap.list[cells]))
             else:
                 self._secant.x.array[at_points.dofmap.list[cells]] = medium.permeability
@@ -79,15 +79,16 @@ class MagneticField:
         mesh = self.domain.mesh
         cells = np.arange(mesh.topology.index_map(3).size_local, dtype=np.int32)
         h = -self._gradient_at(points).eval(mesh, cells).reshape(len(cells), len(points), 3)
-        b = MU_0 * h
+        permeability, remanence = np.ones((*h.shape[:2], 1)), np.zeros((len(h), 1, 3))
         for region, medium in self._media.items():
             inside, law = self.domain.cells(region), medium.permeability
-            if isinstance(law, BHCurve):
-                b[inside] *= law.permeabilities(np.linalg.norm(h[inside], axis=2))[0][..., None]
-            else:
-                b[inside] *= law
-            b[inside] += medium.remanence
-        return b
+            remanence[inside] = medium.remanence
+            permeability[inside] = (
+                law.permeabilities(np.linalg.norm(h[inside], axis=2, keepdims=True))[0]
+                if isinstance(law, Steel)
+                else law
+            )
+        return equations.flux_density(h, permeability, remanence)
 
     def _saturation(self, u: Any, v: Any) -> Any:
         """The part of the tangent that changes, on the steel's cells alone."""

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from joulefem.base.checkpoint import Checkpoint
-from joulefem.base.errors import SolverError
+from joulefem.base.errors import InputError, SolverError
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored, require_memory
 from joulefem.base.model import ModelInTime, Outputs
@@ -17,7 +17,7 @@ from joulefem.geometries.magnetics.mesh import mesh_half_pole
 from joulefem.solvers.magnetics.case.keys import Case
 from joulefem.solvers.magnetics.magnetostatics import MagneticField, Medium
 from joulefem.solvers.magnetics.physics.circuit import Armature
-from joulefem.solvers.magnetics.physics.materials import MU_0
+from joulefem.solvers.magnetics.physics.materials import MU_0, Steel
 from joulefem.solvers.magnetics.transducer import output
 from joulefem.solvers.magnetics.transducer.balance import flux_balance
 from joulefem.solvers.magnetics.transducer.linkage import winding_linkage
@@ -107,8 +107,9 @@ def solve_field(case: Case, job: Job) -> tuple[MagneticField, list[float]]:
         f"magnet_{index}": Medium(case.magnets.relative_permeability, remanence)
         for index, (_, remanence) in enumerate(magnet_layout(case.magnets))
     }
+    steel = _own_steel(case, job)
     if plate := case.back_plate:
-        media["plate"] = Medium(plate.bh_curve or plate.relative_permeability or 1.0)
+        media["plate"] = Medium(steel or plate.bh_curve or plate.relative_permeability or 1.0)
     field, residuals = MagneticField(read_mesh(job.mesh_path, job.comm), media), []
 
     def watch(step: int, residual: float) -> None:
@@ -124,6 +125,17 @@ def solve_field(case: Case, job: Job) -> tuple[MagneticField, list[float]]:
             raise
         raise SolverError(f"{error}; look for noise or a jump in back_plate.bh_curve") from error
     return field, residuals
+
+
+def _own_steel(case: Case, job: Job) -> Steel | None:
+    if not job.laws:
+        return None
+    # Only here, since the generator is slow to load.
+    from joulefem.solvers.magnetics.user_laws import NAME, SteelLaw
+
+    if not case.back_plate:
+        raise InputError(f'the law "{NAME}" has no steel to act in; add [back_plate]')
+    return SteelLaw(job.laws[NAME])
 
 
 def _details(case: Case, winding: Winding) -> dict[str, Any]:
@@ -143,7 +155,7 @@ def _details(case: Case, winding: Winding) -> dict[str, Any]:
 
 
 def _warn_of_steel(case: Case, field: MagneticField, job: Job) -> None:
-    if case.back_plate and not case.back_plate.bh_curve:
+    if case.back_plate and not case.back_plate.bh_curve and not job.laws:
         b = field.flux_density(np.full((1, 3), 0.25))[field.domain.cells("plate"), 0]
         counts = np.array([np.sum(np.linalg.norm(b, axis=1) > _STEEL_SATURATES_T), len(b)])
         saturated, cells = job.comm.allreduce(counts)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -20,12 +20,12 @@ from joulefem.fem.native.library import Library, native
 from joulefem.solvers.pv import terms
 from joulefem.solvers.pv.discretisation import Grid, Indices
 from joulefem.solvers.pv.physics.materials import Lattice
-from joulefem.solvers.pv.physics.recombination import RECOMBINATION
+from joulefem.solvers.pv.physics.recombination import RECOMBINATION, Semiconductor
 from joulefem.solvers.pv.stack import Stack
+from joulefem.solvers.pv.terms import ELECTRON, HOLE, PSI, UNKNOWNS
 
-PSI, ELECTRON, HOLE = range(3)
-
-_NATIVE = Library(native("row_scaling"))
+_WIDTH = len(UNKNOWNS)
+_NATIVE = Library(f"enum {{ WIDTH = {_WIDTH} }};\n" + native("row_scaling"))
 
 
 @dataclass(frozen=True)
@@ -61,24 +61,25 @@ class System:
         self.open_area = grid.areas("front_surface") if stack.fingers else np.zeros(grid.size)
         self.volumes = grid.node_weights(np.ones(len(stack.layers)))
 
-        self.sources = np.zeros((grid.size, 3))  # dopants, and pairs generated per second, twice
+        self.sources = self.zeros()  # dopants, and pairs generated per second, twice
         self.sources[:, PSI] = grid.node_weights([layer.doping for layer in stack.layers])
-        self.residual = np.empty((grid.size, 3))
+        self.residual = self.zeros()
         self.carriers = np.empty((grid.size, 3))  # np - ni², n, p
-        self.paths = (*RECOMBINATION, "surface", "contact")
+        self.recombination = {**RECOMBINATION, **stack.own_recombination}
+        self.paths = (*self.recombination, "surface", "contact")
         self.losses = np.empty((grid.size, len(self.paths)))  # pairs per second
-        self.fluxes = np.empty((len(grid.tails), 3))  # displacement / q, electrons, holes
+        self.fluxes = np.empty((len(grid.tails), _WIDTH))  # displacement / q, electrons, holes
 
         index = np.arange(grid.size)
         rows, columns = np.r_[index, grid.tails, grid.heads], np.r_[index, grid.heads, grid.tails]
         order = np.lexsort((columns, rows))
         self.block_rows, self.block_columns = rows[order], columns[order].astype(np.int32)
         self.row_starts = np.searchsorted(self.block_rows, np.arange(grid.size + 1)).astype("i4")
-        self.jacobian = np.empty((len(order), 3, 3))
+        self.jacobian = np.empty((len(order), _WIDTH, _WIDTH))
         self._diagonal, *self._across = np.split(
             np.argsort(order), np.cumsum([grid.size, len(grid.tails)])
         )
-        self._values = np.empty((grid.size, 3))
+        self._values = self.zeros()
         self._lattice: Lattice | None = None
         self._layers: list[tuple[Array, Indices]] = []
         self.kernels = (self._in_volumes(), self._on_boundaries(), self._along_edges())
@@ -89,6 +90,10 @@ class System:
             row_start=self.row_starts,
             matrix=self.jacobian,
         )
+
+    def zeros(self) -> Array:
+        """[node, unknown]."""
+        return np.zeros((self.grid.size, _WIDTH))
 
     def assemble(self, values: Array, bias: float, lattice: Lattice) -> None:
         """Evaluate at the unknowns of terms.py; `bias` is in thermal voltages."""
@@ -108,6 +113,7 @@ class System:
         self._lattice, bands = lattice, np.array(self.stack.bands(lattice))
         for array, layers in self._layers:
             array[:] = bands[layers]
+        self._temperatures[:] = lattice.temperature
         scales = lattice.thermal_voltage * np.array([1, *lattice.mobility_factors])
         np.multiply(self._stiffness, scales, out=self._conductance)
 
@@ -118,19 +124,13 @@ class System:
 
     def _in_volumes(self) -> PointKernel:
         layers, nodes, volumes = self._by_layer(self.grid.node_weights)
-        material = self.stack.material
-        of_all = (
-            material.radiative_coefficient,
-            material.electron_auger_coefficient,
-            material.hole_auger_coefficient,
-        )
-        semiconductors = np.array([(*layer.lifetimes, *of_all) for layer in self.stack.layers])
-        own = {
-            "volume": volumes,
-            "share": volumes / self.volumes[nodes],
-            "semiconductor": semiconductors[layers],
-        }
-        law = partial(terms.in_volume, paths=tuple(RECOMBINATION.values()))
+        given = self.stack.semiconductor(layers, self.grid.points[nodes, 0], math.nan)
+        names = [each.name for each in fields(Semiconductor)]
+        semiconductor = np.column_stack(np.broadcast_arrays(*(given[name] for name in names)))
+        self._temperatures = semiconductor[:, names.index("temperature")]
+        share = volumes / self.volumes[nodes]
+        own = {"volume": volumes, "share": share, "semiconductor": semiconductor}
+        law = partial(terms.in_volume, paths=tuple(self.recombination.values()))
         return self._at_nodes(law, layers, nodes, own, carriers=self.carriers)
 
     def _on_boundaries(self) -> PointKernel:
@@ -142,7 +142,7 @@ class System:
                 velocities[contact.nodes, contact.minority] = contact.areas * contact.velocity
         nodes = np.flatnonzero(velocities.any(axis=1))
         layers = np.where(np.isin(nodes, self.back.nodes), len(self.stack.layers) - 1, 0)
-        law = partial(terms.on_boundary, paths=len(RECOMBINATION))
+        law = partial(terms.on_boundary, paths=len(self.recombination))
         return self._at_nodes(law, layers, nodes, {"velocities": velocities[nodes]})
 
     def _at_nodes(
@@ -196,11 +196,11 @@ class Factors:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        size = 3 * system.grid.size
-        self._scaled, self._scales = np.zeros_like(system.jacobian), np.empty((size // 3, 3))
+        size = _WIDTH * system.grid.size
+        self._scaled, self._scales = np.zeros_like(system.jacobian), system.zeros()
         self._pattern = system.row_starts, system.block_columns
         self._matrix: Any = PETSc.Mat().createBAIJ(
-            size, 3, nnz=np.diff(system.row_starts).tolist(), comm=PETSc.COMM_SELF
+            size, _WIDTH, nnz=np.diff(system.row_starts).tolist(), comm=PETSc.COMM_SELF
         )
         self._lu = PETSc.PC().create(PETSc.COMM_SELF)
         self._lu.setType("lu")

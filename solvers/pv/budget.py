@@ -13,18 +13,20 @@ from joulefem.solvers.pv.physics.recombination import RECOMBINATION
 
 @dataclass(frozen=True)
 class Budget:
-    supplied: float  # light above the water, or the pairs of a given generation
+    supplied: float  # light above the water, and the pairs of a given generation
     electrical: float
     losses: dict[str, float]  # with `electrical` they sum to `supplied`
     heats: dict[str, float]  # released in the cell
     emitted: float  # by radiative recombination
     absorbed: float  # by the semiconductor: equals `electrical`, `heats` and `emitted` together
     arriving: float  # light that enters the laminate
+    added: float  # the part of `absorbed` that a user's generation brings beside sunlight
+    in_bulk: float  # the `heats` of all recombination in the volume
 
     @property
     def unused_light(self) -> float:
         """What enters a cell's footprint and makes no pairs."""
-        return max(self.arriving - self.absorbed, 0.0)
+        return max(self.arriving - self.absorbed + self.added, 0.0)
 
 
 def budget_of(cell: Cell, point: Point) -> Budget:
@@ -36,7 +38,8 @@ def budget_of(cell: Cell, point: Point) -> Budget:
             stack.thickness, stack.shaded_share, point.lit_at, lattice.pair_energy
         )
     optical = {name: float(power) for name, power in asdict(light).items()}
-    supplied, absorbed = optical.pop("incident"), optical.pop("absorbed")
+    added = cell.added_current * lattice.pair_energy if sunlit else 0.0
+    supplied, absorbed = optical.pop("incident") + added, optical.pop("absorbed") + added
     resistors = {"series_resistance": point.series_heat, "shunt_resistance": point.shunt_heat}
     recombination = {
         f"{path}_recombination": loss for path, loss in flows.recombination_losses.items()
@@ -47,9 +50,14 @@ def budget_of(cell: Cell, point: Point) -> Budget:
         "joule": flows.joule_heat,
     }
     released = {path: current * lattice.pair_energy for path, current in flows.recombined.items()}
+    own = [path for path in stack.own_recombination if path not in RECOMBINATION]
+    in_bulk = {
+        "bulk_recombination": sum(released[path] for path in RECOMBINATION if path != "radiative"),
+        **{f"{path}_recombination": released[path] for path in own},
+    }
     heats = {
         "thermalisation": optical["thermalisation"],
-        "bulk_recombination": sum(released[path] for path in RECOMBINATION if path != "radiative"),
+        **in_bulk,
         "surface_recombination": released["surface"],
         "contact_recombination": released["contact"],
         "field": flows.field_heat,
@@ -63,4 +71,6 @@ def budget_of(cell: Cell, point: Point) -> Budget:
         emitted=released["radiative"],
         absorbed=absorbed,
         arriving=float(light.arriving) if sunlit else 0.0,
+        added=added,
+        in_bulk=sum(in_bulk.values()),
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from joulefem.base.constants import CHARGE
 from joulefem.base.errors import SolverError
 from joulefem.base.roots import find_root
 from joulefem.base.tables import Array
@@ -79,22 +80,25 @@ class Cell:
         resistors: Resistors,
         temperature: float,
         heated_to: Callable[[Point], float] | None = None,
+        added_pairs: Callable[[Array], Array] = np.zeros_like,
     ) -> None:
         """`heated_to` gives the temperature that a point's heat causes; `temperature` is then
-        only where the search starts."""
+        only where the search starts. `added_pairs` are those of the nodes at given depths."""
         self.junction, self.source, self.resistors = junction, source, resistors
         self.stack, self._heated_to = junction.system.stack, heated_to
         system, grid = junction.system, junction.system.grid
         self.lit_share = system.open_area[grid.table[0]] if self.stack.fingers else np.ones(1)
+        self._added = added_pairs(grid.depths)
+        self.added_current = float(CHARGE * self._added.sum() * self.lit_share.sum())
         self._ambient = self.stack.material.at(temperature)
         self._generation = self.generation(self._ambient)
         self.points: list[Point] = []
 
     def generation(self, lattice: Lattice) -> Array:
         grid = self.junction.system.grid
-        if self.source is None:
-            return np.zeros(grid.size)
-        by_depth = self.source.generation(grid.depths, lattice)
+        by_depth = self._added + (
+            self.source.generation(grid.depths, lattice) if self.source else 0
+        )
         return np.asarray(by_depth[grid.depth_index] * self.lit_share[grid.column_index])
 
     def start(self) -> Point:

@@ -29,7 +29,7 @@ class Curve:
 
     def __init__(self, cell: Cell, zero: Point, scale: float, report: Callable[[Point], None]):
         self._cell, self._zero, self._scale, self._report = cell, zero, scale, report
-        self.points = [zero]
+        self.points, self._is_lit = [zero], bool(zero.flows.generated)
 
     def solve(self, level: float) -> Point:
         if len(self._cell.points) > _MAX_POINTS:
@@ -49,7 +49,7 @@ class Curve:
 
     def march(self, direction: int, beyond: Callable[[Point], bool]) -> None:
         """Step away from zero until a point lies beyond the end."""
-        vt, dark = self._zero.lattice.thermal_voltage, not self._zero.current
+        vt, dark = self._zero.lattice.thermal_voltage, not self._is_lit
         point, step = self._zero, _STEP * vt
         while not beyond(point):
             last, point = point, self.add(point.level + direction * step)
@@ -77,7 +77,7 @@ class Curve:
             if len(levels) < 5:
                 excess += 1 + np.diff(levels) / np.ptp(levels)
             elif excess.max() <= 1:
-                weight = np.minimum(_KNEE * np.cosh(losses[1:]), 1) if self._zero.current else 1
+                weight = np.minimum(_KNEE * np.cosh(losses[1:]), 1) if self._is_lit else 1
                 excess = spline_errors(levels, losses) * weight / tolerance
                 excess[np.diff(levels) < 1e-3 * np.ptp(levels)] = 0  # a kink, or noise
             if excess.max() <= 1:

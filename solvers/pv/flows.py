@@ -6,8 +6,9 @@ import numpy as np
 
 from joulefem.base.constants import CHARGE
 from joulefem.base.tables import Array
-from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI, Contact, System
+from joulefem.solvers.pv.assembly import Contact, System
 from joulefem.solvers.pv.junction import Junction, State
+from joulefem.solvers.pv.terms import ELECTRON, HOLE, PSI
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,12 @@ class Flows:
 
 def flows_of(junction: Junction, state: State) -> Flows:
     system, drive = junction.evaluate(state), state.drive
-    values, vt = state.values, drive.lattice.thermal_voltage
     losses = system.losses.copy()
     for contact in (system.front, system.back):
         if contact.ohmic:  # it takes whatever the minority carriers' balance leaves over
             left_over = system.residual[contact.nodes, contact.minority]
             losses[contact.nodes, system.paths.index("contact")] -= left_over
-    splitting = vt * (values[:, HOLE] + drive.bias - values[:, ELECTRON])
-    falls = vt * (values[system.grid.tails] - values[system.grid.heads])
+    splitting = state.field(ELECTRON) - state.field(HOLE)
     return Flows(
         generated=float(CHARGE * drive.generation.sum()),
         recombined=dict(zip(system.paths, (CHARGE * losses.sum(axis=0)).tolist(), strict=True)),
@@ -48,13 +47,19 @@ def flows_of(junction: Junction, state: State) -> Flows:
             zip(system.paths, (CHARGE * splitting @ losses).tolist(), strict=True)
         ),
         joule_heat=float(joule_heat_by_edge(system, state).sum()),
-        field_heat=float(current_by_edge(system) @ falls[:, PSI]),
+        field_heat=float(field_heat_by_edge(system, state).sum()),
     )
 
 
 def current_by_edge(system: System) -> Array:
     """From each edge's tail to its head, as last assembled."""
     return CHARGE * (system.fluxes[:, HOLE] - system.fluxes[:, ELECTRON])
+
+
+def field_heat_by_edge(system: System, state: State) -> Array:
+    """J·E, with the system assembled at `state`."""
+    potential = state.field(PSI)
+    return current_by_edge(system) * (potential[system.grid.tails] - potential[system.grid.heads])
 
 
 def joule_heat_by_edge(system: System, state: State) -> Array:

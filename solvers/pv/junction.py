@@ -10,8 +10,9 @@ from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
 from joulefem.fem.continuation import continued
 from joulefem.fem.newton import Criteria, logarithmic, newton
-from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI, Factors, System
+from joulefem.solvers.pv.assembly import Factors, System
 from joulefem.solvers.pv.physics.materials import Lattice
+from joulefem.solvers.pv.terms import ELECTRON, HOLE, PSI, UNKNOWNS
 
 CRITERIA = Criteria(tolerance=1e-8, round_off=1e-5, reuse_below=0.3, whole_below=1e-4)
 """In thermal voltages."""
@@ -46,6 +47,12 @@ class State:
     values: Array
     tangent: Array
 
+    def field(self, unknown: int) -> Array:
+        """In its own unit."""
+        declared, drive = UNKNOWNS[unknown], self.drive
+        whole: Array = declared.whole(self.values[:, unknown], drive.bias)
+        return declared.sign * drive.lattice.thermal_voltage * whole
+
 
 @dataclass
 class Driven:
@@ -77,8 +84,8 @@ class Junction:
 
     def __init__(self, system: System) -> None:
         self.system, self.factors = system, Factors(system)
-        self.fixed = np.zeros((system.grid.size, 3), bool)
-        self._per_bias = np.zeros((system.grid.size, 3))  # d(contact potentials) / d(bias)
+        self.fixed = system.zeros().astype(bool)
+        self._per_bias = system.zeros()  # d(contact potentials) / d(bias)
         for contact in (system.front, system.back):
             columns = [PSI, ELECTRON, HOLE] if contact.ohmic else [PSI, contact.majority]
             self.fixed[np.ix_(contact.nodes, columns)] = True
@@ -89,10 +96,10 @@ class Junction:
         """Poisson's equation alone, from local neutrality."""
         system = self.system
         drive = Drive(0.0, lattice, np.zeros(system.grid.size))
-        values = np.zeros((system.grid.size, 3))
+        values = system.zeros()
         doping = system.sources[:, PSI] / system.volumes
         values[:, PSI] = np.arcsinh(doping / (2 * lattice.intrinsic_density))
-        fixed = self.fixed | [False, True, True]
+        fixed = self.fixed | (np.arange(len(UNKNOWNS)) != PSI)
         if not self._solve(values, drive, fixed, _FROM_NEUTRALITY):
             raise SolverError(
                 f"Newton's method found no equilibrium at {lattice.temperature:.1f} K; "
@@ -141,7 +148,7 @@ class Junction:
 
     def _state(self, drive: Drive, values: Array) -> State:
         tangent = self.factors.solve(np.zeros_like(values), self._per_bias)
-        tangent[:, HOLE] -= 1
+        tangent -= [each.counts_from_bias for each in UNKNOWNS]
         return State(drive, values, tangent)
 
     def _impose_contacts(self, values: Array, drive: Drive) -> None:

@@ -6,11 +6,16 @@ from mpi4py import MPI
 from joulefem.base.job import Job
 from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
-from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI
 from joulefem.solvers.pv.cell import Cell, Point
 from joulefem.solvers.pv.discretisation import Grid
-from joulefem.solvers.pv.flows import collection_probability, current_by_edge, joule_heat_by_edge
+from joulefem.solvers.pv.flows import (
+    collection_probability,
+    current_by_edge,
+    field_heat_by_edge,
+    joule_heat_by_edge,
+)
 from joulefem.solvers.pv.optics.light import Sunlight, absorbed_shares, in_blocks
+from joulefem.solvers.pv.terms import ELECTRON, HOLE, PSI, UNKNOWNS
 
 
 def nodal_fields(cell: Cell, point: Point) -> dict[str, Array]:
@@ -20,21 +25,15 @@ def nodal_fields(cell: Cell, point: Point) -> dict[str, Array]:
     grid, volumes, vt = system.grid, system.volumes, lattice.thermal_voltage
     to_conduction = np.log(lattice.conduction_states / lattice.intrinsic_density)
     conduction = vt * (to_conduction - state.values[:, PSI])
-    field_work = current_by_edge(system) * vt
-    field_work *= state.values[grid.tails, PSI] - state.values[grid.heads, PSI]
-    return {
-        "potential_V": vt * state.values[:, PSI],
-        "conduction_band_eV": conduction,
-        "valence_band_eV": conduction - lattice.gap,
-        "electron_fermi_level_eV": -vt * state.values[:, ELECTRON],
-        "hole_fermi_level_eV": -vt * state.values[:, HOLE] - point.junction_voltage,
+    potential, *levels = ((each.field, state.field(k)) for k, each in enumerate(UNKNOWNS))
+    bands = ("conduction_band_eV", conduction), ("valence_band_eV", conduction - lattice.gap)
+    return dict([potential, *bands, *levels]) | {
         "electrons_1_m3": system.carriers[:, ELECTRON].copy(),
         "holes_1_m3": system.carriers[:, HOLE].copy(),
         "generation_1_m3_s": state.drive.generation / volumes,
-        "recombination_1_m3_s": system.losses[:, : system.paths.index("surface")].sum(axis=1)
-        / volumes,
+        "recombination_1_m3_s": system.losses[:, : len(system.recombination)].sum(axis=1) / volumes,
         "joule_heat_W_m3": _to_nodes(grid, joule_heat_by_edge(system, state)) / volumes,
-        "field_heat_W_m3": _to_nodes(grid, field_work) / volumes,
+        "field_heat_W_m3": _to_nodes(grid, field_heat_by_edge(system, state)) / volumes,
     }
 
 

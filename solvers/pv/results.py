@@ -23,7 +23,7 @@ def summarise(case: Case, cell: Cell, trace: Trace) -> Solution:
         "built_in_voltage_V": cell.stack.built_in_voltage(point.lattice),
         "joule_heat_W_m2": flows.joule_heat,
         "field_heat_W_m2": flows.field_heat,
-        "recombination_heat_W_m2": budget.heats["bulk_recombination"],
+        "recombination_heat_W_m2": budget.in_bulk,
         "recombination_loss_W_m2": sum(flows.recombination_losses.values()),
         "resistor_heat_W_m2": point.series_heat + point.shunt_heat,
     }

@@ -23,7 +23,6 @@ from joulefem.geometries.session import gmsh_model
 from joulefem.solvers.pv import profiles, results
 from joulefem.solvers.pv.assembly import System
 from joulefem.solvers.pv.budget import budget_of
-from joulefem.solvers.pv.case.inputs import source_of, stack_of
 from joulefem.solvers.pv.case.keys import Case
 from joulefem.solvers.pv.cell import Cell, Point, Resistors
 from joulefem.solvers.pv.curve import Trace, trace_dark, trace_lit
@@ -33,6 +32,7 @@ from joulefem.solvers.pv.mesh_error import mesh_warnings
 from joulefem.solvers.pv.optics.light import Sunlight
 from joulefem.solvers.pv.stack import Stack
 from joulefem.solvers.pv.thermal import HeatedPanel, panel_of
+from joulefem.solvers.pv.user_laws import Physics
 
 LAMINATE_MESH = "mesh-laminate.msh"
 _REFINEMENT = {"coarse": 1, "medium": 2, "fine": 4}
@@ -44,13 +44,14 @@ _WIDEST_SPREAD = 10.0  # K among the cells, beyond which their mean no longer st
 class PVModel(Model):
     @staticmethod
     def build_mesh(case: Case, job: Job) -> None:
-        _mesh_junction(case, _fineness(case), job.mesh_path)
+        physics = Physics(case, job.laws)
+        _mesh_junction(case, physics, _fineness(case), job.mesh_path)
         if case.thermal and (own := case.thermal.laminate.own_mesh):
             own.write(job.mesh_file(LAMINATE_MESH))
         elif case.thermal:
             with gmsh_model(job.mesh_file(LAMINATE_MESH)):
                 build_laminate(
-                    panel_of(case.thermal, case.cell_count, stack_of(case)), _fineness(case)
+                    panel_of(case.thermal, case.cell_count, physics.stack), _fineness(case)
                 )
 
     @staticmethod
@@ -67,8 +68,8 @@ class PVModel(Model):
         return needed
 
     def __init__(self, case: Case, job: Job) -> None:
-        self._case, self._job = case, job
-        self._cell, self._panel = build_cell(case, job)
+        self._case, self._job, self._physics = case, job, Physics(case, job.laws)
+        self._cell, self._panel = build_cell(case, job, self._physics)
 
     def solve(self) -> Solution:
         case, job, cell, panel = self._case, self._job, self._cell, self._panel
@@ -92,7 +93,7 @@ class PVModel(Model):
         if job.is_root:
             if case.fingers and _fineness(case) >= _REFINEMENT["medium"]:
                 with job.timed("mesh_error"):
-                    solution.warnings += _judge_mesh(case, cell, trace)
+                    solution.warnings += _judge_mesh(case, self._physics, cell, trace)
             fields = profiles.nodal_fields(cell, trace.working)
             profiles.write_fields(job, cell, trace.working, fields)
             solution.tables["profile"] = profiles.depth_table(cell, fields)
@@ -107,12 +108,13 @@ def _fineness(case: Case) -> float:
     return _REFINEMENT[case.numerics.resolution] * case.numerics.refinement
 
 
-def _mesh_junction(case: Case, refine: float, path: Path) -> None:
-    stack = stack_of(case)
+def _mesh_junction(case: Case, physics: Physics, refine: float, path: Path) -> None:
+    stack, source = physics.stack, physics.source
     density = refine * (1 if stack.fingers else _REFINEMENT_IN_1D)
     lowest = min(case.sweep.start, case.sweep.stop) if case.sweep else 0.0
-    lattice, source = stack.material.at(case.temperature), source_of(case)
-    pairs = source.generation(np.array([0, stack.thickness]), lattice).sum() if source else 0.0
+    lattice, faces = stack.material.at(case.temperature), np.array([0, stack.thickness])
+    pairs = source.generation(faces, lattice).sum() if source else 0.0
+    pairs += physics.added_pairs(np.r_[0, np.geomspace(1e-6, 1, 60)] * stack.thickness).sum()
     with gmsh_model(path):
         build_junction(stack.slabs(lattice, lowest), stack.comb(lattice, pairs), density)
 
@@ -122,21 +124,27 @@ def _junction_on(path: Path, stack: Stack) -> Junction:
     return Junction(System(Grid(domain, len(stack.layers)), stack))
 
 
-def build_cell(case: Case, job: Job) -> tuple[Cell, HeatedPanel | None]:
+def build_cell(
+    case: Case, job: Job, physics: Physics | None = None
+) -> tuple[Cell, HeatedPanel | None]:
     """The cell on the meshes in the job's folder."""
-    stack, source = stack_of(case), source_of(case)
-    junction = _junction_on(job.mesh_path, stack)
+    physics = physics or Physics(case, job.laws)
+    junction = _junction_on(job.mesh_path, physics.stack)
+    for text in physics.warnings(junction.system.grid.depths):
+        job.warn(text)
     resistors = Resistors(case.circuit.series_resistance, case.circuit.shunt_resistance or math.inf)
+    parts = junction, physics.source, resistors, case.temperature
     if not case.thermal:
-        return Cell(junction, source, resistors, case.temperature), None
-    panel = HeatedPanel(
-        read_mesh(job.mesh_file(LAMINATE_MESH), job.comm), case, case.thermal, stack
-    )
+        return Cell(*parts, added_pairs=physics.added_pairs), None
+    laminate = read_mesh(job.mesh_file(LAMINATE_MESH), job.comm)
+    panel = HeatedPanel(laminate, case, case.thermal, physics.stack)
+    for region, law in physics.heats.items():
+        panel.add_heat(region, law)
 
     def heated_to(point: Point) -> float:
         return panel.temperature_under(budget_of(cell, point))
 
-    cell = Cell(junction, source, resistors, case.temperature, heated_to)
+    cell = Cell(*parts, heated_to, physics.added_pairs)
     return cell, panel
 
 
@@ -156,7 +164,7 @@ def _trace(case: Case, cell: Cell, tolerance: float, report: Callable[[Point], N
     return trace_lit(cell, tolerance, report)
 
 
-def _judge_mesh(case: Case, cell: Cell, trace: Trace) -> list[str]:
+def _judge_mesh(case: Case, physics: Physics, cell: Cell, trace: Trace) -> list[str]:
     """The twin takes the cell's temperatures, and so needs no laminate."""
     levels, temperatures = np.array(sorted((p.level, p.lattice.temperature) for p in cell.points)).T
 
@@ -164,9 +172,11 @@ def _judge_mesh(case: Case, cell: Cell, trace: Trace) -> list[str]:
         return float(np.interp(point.level, levels, temperatures))
 
     with scratch_job() as scratch:
-        _mesh_junction(case, _fineness(case) / 2, scratch.mesh_path)
+        _mesh_junction(case, physics, _fineness(case) / 2, scratch.mesh_path)
         junction = _junction_on(scratch.mesh_path, cell.stack)
-    twin = Cell(junction, cell.source, cell.resistors, case.temperature, heated_to)
+    twin = Cell(
+        junction, cell.source, cell.resistors, case.temperature, heated_to, physics.added_pairs
+    )
     try:
         coarser = _trace(case, twin, _CURVE_TOLERANCE["coarse"], lambda point: None)
     except SolverError:

@@ -1,10 +1,16 @@
 """The semiconductor as the equations see it, and the lengths that its mesh has to resolve."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from joulefem.base.constants import CHARGE
+from joulefem.base.tables import Array
 from joulefem.geometries.pv.junction import Comb, Slab
 from joulefem.solvers.pv.physics.materials import Lattice, Material
 
@@ -19,6 +25,8 @@ class Layer:
     doping: float  # donors less acceptors
     mobilities: tuple[float, float]  # at 300 K
     lifetimes: tuple[float, float]
+    added_decay_rate: float = 0.0
+    """Of the minority under a user's laws, in 1/s, for the mesh to resolve."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,8 @@ class Stack:
     front_velocity: float = math.inf
     back_velocity: float = math.inf
     fingers: Fingers | None = None
+    own_recombination: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    """A user's paths, beside or in place of the built-in ones."""
 
     @property
     def thickness(self) -> float:
@@ -49,6 +59,23 @@ class Stack:
     def bands(self, lattice: Lattice) -> list[tuple[float, float]]:
         """Each layer's intrinsic density, and the offset of its intrinsic level."""
         return [(lattice.intrinsic_density, 0.0)] * len(self.layers)
+
+    def semiconductor(
+        self, layers: NDArray[np.intp], depths: Array, temperature: float
+    ) -> dict[str, Any]:
+        """The fields of `physics.recombination.Semiconductor` at these places."""
+        own = np.array([(*layer.lifetimes, layer.doping) for layer in self.layers])[layers].T
+        return {
+            "electron_lifetime": own[0],
+            "hole_lifetime": own[1],
+            "radiative": self.material.radiative_coefficient,
+            "electron_auger": self.material.electron_auger_coefficient,
+            "hole_auger": self.material.hole_auger_coefficient,
+            "doping": own[2],
+            "layer": layers,
+            "depth": depths,
+            "temperature": temperature,
+        }
 
     def built_in_voltage(self, lattice: Lattice) -> float:
         front, back = (lattice.neutral_potential(self.layers[i].doping) for i in (0, -1))
@@ -104,5 +131,6 @@ class Stack:
         material, majority = self.material, abs(layer.doping)
         auger = (material.hole_auger_coefficient, material.electron_auger_coefficient)[minority]
         rate = 1 / layer.lifetimes[minority] + material.radiative_coefficient * majority
+        rate += layer.added_decay_rate
         mobility = layer.mobilities[minority] * lattice.mobility_factors[minority]
         return math.sqrt(mobility * lattice.thermal_voltage / (rate + auger * majority**2))

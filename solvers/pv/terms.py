@@ -6,11 +6,41 @@ are thus zero at the contact of their majority carriers, where the tiny differen
 current would otherwise drown in round-off. `bands` holds a layer's ni and offset.
 """
 
+from dataclasses import dataclass
+
 from ufl import as_vector
 
+from joulefem.fem.unknowns import Unknown
 from joulefem.solvers.pv.physics import recombination
-from joulefem.solvers.pv.physics.drift_diffusion import Bands, Carriers, Expr, carriers, fitted_flux
+from joulefem.solvers.pv.physics.drift_diffusion import (
+    Bands,
+    Carriers,
+    Expr,
+    carriers,
+    displacement,
+    fitted_flux,
+    negative_charge,
+)
 from joulefem.solvers.pv.physics.recombination import Recombination, Semiconductor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Potential(Unknown):
+    sign: float = 1.0
+    """Of its field: an electron's energy falls as a potential rises."""
+    counts_from_bias: bool = False
+
+    def whole(self, value: Expr, bias: Expr) -> Expr:
+        return value + bias if self.counts_from_bias else value
+
+
+UNKNOWNS = (
+    Potential("psi", label="potential", unit="V"),
+    Potential("phi_n", label="electron_fermi_level", unit="eV", sign=-1),
+    Potential("phi_p", label="hole_fermi_level", unit="eV", sign=-1, counts_from_bias=True),
+)
+"""Side by side at each node, each with its equation: Poisson's, and the carriers' balances."""
+PSI, ELECTRON, HOLE = range(len(UNKNOWNS))
 
 
 def in_volume(
@@ -27,7 +57,9 @@ def in_volume(
     c = _carriers(unknowns, bands, bias)
     rates = [volume * path(c, Semiconductor(*semiconductor)) for path in paths]
     return {
-        "residual": as_vector([volume * (c.n - c.p), sum(rates), sum(rates)]),
+        "residual": _by_equation(
+            psi=volume * negative_charge(c), phi_n=sum(rates), phi_p=sum(rates)
+        ),
         "losses": as_vector([*rates, 0, 0]),
         "carriers": as_vector([share * c.excess, share * c.n, share * c.p]),
     }
@@ -43,7 +75,7 @@ def on_boundary(
     contact = recombination.contact_loss(c, c.p, velocities[1])
     contact += recombination.contact_loss(c, c.n, velocities[2])
     return {
-        "residual": as_vector([0, surface + contact, surface + contact]),
+        "residual": _by_equation(phi_n=surface + contact, phi_p=surface + contact),
         "losses": as_vector([*[0] * paths, surface, contact]),
     }
 
@@ -53,15 +85,19 @@ def along_edge(
 ) -> dict[str, Expr]:
     """Within one layer. `conductance` is the edge's stiffness times ε Vt / q, Dn and Dp."""
     here, there = _carriers(tail, bands, bias), _carriers(head, bands, bias)
-    psi, phi_n, phi_p = (head[k] - tail[k] for k in range(3))
-    fluxes = (
-        -psi,
-        fitted_flux(here.n, there.n, -psi, -phi_n),
-        fitted_flux(here.p, there.p, psi, phi_p),
+    psi, phi_n, phi_p = (head[k] - tail[k] for k in (PSI, ELECTRON, HOLE))
+    leaving = _by_equation(
+        psi=conductance[PSI] * displacement(psi),
+        phi_n=conductance[ELECTRON] * fitted_flux(here.n, there.n, -psi, -phi_n),
+        phi_p=conductance[HOLE] * fitted_flux(here.p, there.p, psi, phi_p),
     )
-    leaving = as_vector([conductance[k] * flux for k, flux in enumerate(fluxes)])
     return {"flux": leaving, "of_tail": leaving, "of_head": -leaving}
 
 
 def _carriers(unknowns: Expr, bands: Expr, bias: Expr) -> Carriers:
-    return carriers(unknowns[0], unknowns[1], unknowns[2] + bias, Bands(*bands))
+    psi, phi_n, phi_p = (UNKNOWNS[k].whole(unknowns[k], bias) for k in (PSI, ELECTRON, HOLE))
+    return carriers(psi, phi_n, phi_p, Bands(*bands))
+
+
+def _by_equation(**terms: Expr) -> Expr:
+    return as_vector([terms.get(each.name, 0) for each in UNKNOWNS])

@@ -1,11 +1,16 @@
 """The panel around the cells: their heat goes in, and their mean temperature comes back."""
 
+import math
+from collections.abc import Callable
+
+from joulefem.base.errors import InputError
 from joulefem.base.solution import Balance
+from joulefem.base.tables import Array
 from joulefem.fem.mesh import Domain
 from joulefem.geometries.pv.laminate import FACES, Panel
-from joulefem.solvers.heat import convection
 from joulefem.solvers.heat.conduction import Conduction
 from joulefem.solvers.heat.parameters import Cooling, Solid
+from joulefem.solvers.heat.physics import convection
 from joulefem.solvers.pv.budget import Budget
 from joulefem.solvers.pv.case.keys import Case
 from joulefem.solvers.pv.case.thermal import Thermal
@@ -70,6 +75,17 @@ class HeatedPanel:
         self.cell_area = case.cell_count * laminate.cell_area
         self._bare_area = max(laminate.lit_area(case.cell_count) - self.cell_area, 0.0)
         self._absorptance = thermal.absorptance
+        self._added: dict[str, float] = {}
+
+    def add_heat(self, region: str, law: Callable[..., Array]) -> None:
+        """A user's, in W/m³ against x, y and z."""
+        name = f'the law "heat.{region}"'
+        if region not in self.body.volumes:
+            raise InputError(f"{name} has no such region; there are {', '.join(self.body.volumes)}")
+        power = self.body.add_heat(region, lambda at: law(x=at[..., 0], y=at[..., 1], z=at[..., 2]))
+        if not math.isfinite(power):
+            raise InputError(f"{name} is not finite; look for a division by zero or an overflow")
+        self._added[f"added_{region}_heat_W"] = power
 
     def temperature_under(self, budget: Budget) -> float:
         """The cells' mean temperature, once the panel has settled with this heat."""
@@ -99,10 +115,11 @@ class HeatedPanel:
             "radiation_W": radiated,
         }
         # A dark cell at rest exchanges nothing but round-off: count a milliwatt per m² as none.
-        scale = max(absorbed, *map(abs, leaving.values()), 1e-3 * self.cell_area)
+        entering = {"absorbed_light_W": absorbed} | self._added
+        scale = max(*map(abs, (entering | leaving).values()), 1e-3 * self.cell_area)
         return Balance(
-            error=abs(absorbed - sum(leaving.values())) / scale,
+            error=abs(sum(entering.values()) - sum(leaving.values())) / scale,
             tolerance=1e-3,
             meaning="Light absorbed by the panel against the power, light and heat that leave it",
-            terms={"absorbed_light_W": absorbed} | leaving,
+            terms=entering | leaving,
         )

@@ -1,5 +1,7 @@
 """The generator on laws that belong to no model."""
 
+import itertools
+
 import numpy as np
 import pytest
 import ufl
@@ -7,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from joulefem.fem.codegen import jit
+from joulefem.fem.codegen.arrays import ArrayLaw
 from joulefem.fem.codegen.kernels import CellKernel, PointKernel
 from joulefem.fem.codegen.primitives import expm1, log1p, softplus
 from joulefem.fem.native.library import Library
@@ -32,6 +35,14 @@ def test_every_operation_and_its_slopes():
     outputs = {name: np.zeros((101, *shape)) for name, shape in shapes.items()}
     kernel = PointKernel(everything, {"x": x, "vector": random.normal(size=(101, 2))}, outputs)
     assert [found for found in against_dolfinx(kernel, {"scale": 0.7}) if not found.passed] == []
+
+
+def test_numpy_gives_the_kernel_s_values_and_slopes():
+    x, outputs = np.linspace(-2.05, 2.05, 20), {n: np.zeros((20, 17)) for n in ("y", "y_by_x")}
+    PointKernel(everything, {"x": x, "vector": np.ones((20, 2))}, outputs)(scale=0.7)
+    for k, (name, by) in itertools.product(range(17), (("y", ""), ("y_by_x", "x"))):
+        law = ArrayLaw(lambda x, k=k: everything(x, ufl.as_vector([1, 1]), 0.7)["y"][k], ["x"], by)
+        np.testing.assert_allclose(law(x=x), outputs[name][:, k], rtol=1e-12)
 
 
 @settings(max_examples=30)

@@ -21,6 +21,7 @@ from joulefem.fem.mesh import Domain
 from joulefem.solvers.magnetics import solve
 from joulefem.solvers.magnetics.case.keys import Case
 from joulefem.solvers.magnetics.magnetostatics import MagneticField, Medium
+from joulefem.solvers.magnetics.physics import equations
 from joulefem.solvers.magnetics.physics.materials import MU_0, BHCurve
 from joulefem.solvers.magnetics.transducer.linkage import axial_flux_density, winding_linkage
 from joulefem.solvers.magnetics.transducer.rotor import half_pole
@@ -141,6 +142,22 @@ def manufactured_solution() -> Iterator[Measurement]:
         yield Measurement(f"order of the potential, {name}", math.log2(coarse / fine), 3.0, 0.15)
 
 
+def saturation_tangent() -> Iterator[Measurement]:
+    """The tangent, which is written out since steel is a table, against UFL's own derivative."""
+    mesh = dolfinx.mesh.create_unit_cube(MPI.COMM_SELF, 2, 2, 2)
+    space, dx = fem.functionspace(mesh, ("Lagrange", 1)), ufl.dx(degree=1)
+    potential, u, v = fem.Function(space), ufl.TrialFunction(space), ufl.TestFunction(space)
+    potential.x.array[:] = np.random.default_rng(0).normal(0, 500, len(potential.x.array))
+    h = ufl.variable(ufl.sqrt(ufl.dot(ufl.grad(potential), ufl.grad(potential))))
+    secant = 1 + 700 / (1 + h / 1500)
+    residual = equations.gauss_residual(potential, v, secant, ufl.as_vector([0.1, 0.2, 0.3]), dx)
+    steel = equations.saturation_tangent(potential, u, v, secant, ufl.diff(secant * h, h), dx)
+    forms = [equations.linear_tangent(u, v, 1.0, dx) + steel, ufl.derivative(residual, potential)]
+    ours, wanted = (fem.assemble_matrix(form).to_dense() for form in compile_form(forms))
+    error = float(np.abs(ours - wanted).max() / np.abs(wanted).max())
+    yield Measurement("largest difference, relative", error, 0.0, 1e-10)
+
+
 def power_balance() -> Iterator[Measurement]:
     for name, load in (("matched load", None), ("rectifier", _BRIDGE)):
         with scratch_job() as job:
@@ -152,6 +169,7 @@ def power_balance() -> Iterator[Measurement]:
 CHECKS = [
     Check("closed-form field of block magnets", closed_form_field),
     Check("manufactured solution", manufactured_solution),
+    Check("steel's tangent against UFL's", saturation_tangent),
     Check("Faraday's law", faradays_law),
     Check("power balance", power_balance),
     *reference_checks(Path(__file__).with_name("cases")),

@@ -167,11 +167,17 @@ def random_cells(count: int, fingers: bool = False) -> Iterator[Measurement]:
 
 def generated_kernels() -> Iterator[Measurement]:
     system = system_on_a_square(cells=6, dimensions=2, velocity=50.0)
+    velocities = system.kernels[1].inputs["velocities"]
+    velocities[:, 0] = velocities.max(axis=1) / 3  # of an open surface, which the square lacks
     values = np.random.default_rng(1).normal(0, 2, (system.grid.size, 3))
     values[::3] *= 1e-3  # for the series of the Bernoulli function
     system.assemble(values, 1.5, system.stack.material.at(320))
     for kernel in system.kernels:
         yield from against_dolfinx(kernel, {"bias": 1.5})
+    system.assemble(values, 1.5, system.stack.material.at(320))
+    yield Measurement(
+        "paths of recombination left out", int((~system.losses.any(axis=0)).sum()), 0, 0
+    )
 
 
 CHECKS = [

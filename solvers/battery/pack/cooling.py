@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from joulefem.base.tables import Array
 from joulefem.solvers.battery.case.keys import Case
-from joulefem.solvers.heat import convection
+from joulefem.solvers.heat.physics import convection
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.pack.heat import PackHeat
 from joulefem.solvers.battery.parameters.bpx_changes import key_of
-from joulefem.solvers.heat.convection import air
+from joulefem.solvers.heat.physics.convection import air
 
 _SLOWEST_AIR = 0.3  # m/s; free convection from a warm cell is about this fast
 _LEAST_REYNOLDS = 10

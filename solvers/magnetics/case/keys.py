@@ -1,6 +1,7 @@
 """A transducer case, with the rules across its tables."""
 
 import math
+from typing import ClassVar
 
 from joulefem.base.schema import CaseTable, Faults, parsed, rule, table
 from joulefem.base.tables import Array
@@ -24,6 +25,8 @@ _FARTHEST_PITCHES = 2
 
 
 class Case(CaseTable):
+    law_names: ClassVar[tuple[str, ...]] = ("back_plate.bh_curve",)
+
     speed: Speed = parsed(
         read_speed,
         "Of the shaft, or on the road, or a ride",

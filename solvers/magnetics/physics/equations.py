@@ -9,14 +9,14 @@ from joulefem.solvers.magnetics.physics.materials import MU_0
 Expr = Any
 
 
-def flux_density(potential: Expr, permeability: Expr, remanence: Expr) -> Expr:
-    """B = μ0 μr H + Br, with H = −∇φ."""
-    return -MU_0 * permeability * grad(potential) + remanence
+def flux_density(H: Expr, permeability: Expr, remanence: Expr) -> Expr:
+    """B = μ0 μr H + Br, of expressions or of arrays."""
+    return MU_0 * permeability * H + remanence
 
 
 def gauss_residual(potential: Expr, v: Expr, permeability: Expr, remanence: Expr, dx: Any) -> Any:
-    """Weak form of  ∇·B = 0;  B·n = 0 wherever the potential is not prescribed."""
-    return -dot(flux_density(potential, permeability, remanence), grad(v)) * dx
+    """Weak form of  ∇·B = 0,  H = −∇φ;  B·n = 0 wherever the potential is not prescribed."""
+    return -dot(flux_density(-grad(potential), permeability, remanence), grad(v)) * dx
 
 
 def linear_tangent(u: Expr, v: Expr, permeability: Expr, dx: Any) -> Any:

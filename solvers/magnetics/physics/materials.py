@@ -1,5 +1,6 @@
 """Magnet grades, wire gauges and steel."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,8 +31,16 @@ def awg_diameter(gauge: int) -> float:
     return float(0.127e-3 * 92 ** ((36 - gauge) / 39))
 
 
+class Steel(ABC):
+    """Isotropic, and without hysteresis."""
+
+    @abstractmethod
+    def permeabilities(self, h: Array) -> tuple[Array, Array]:
+        """B/H and dB/dH, relative to vacuum, at the field strengths `h` >= 0."""
+
+
 @dataclass(frozen=True, eq=False)
-class BHCurve:
+class BHCurve(Steel):
     """B(H), linear between the rows, with the slope of vacuum beyond the last."""
 
     field_strength: Array
@@ -58,7 +67,6 @@ class BHCurve:
         return cls(h, b)
 
     def permeabilities(self, h: Array) -> tuple[Array, Array]:
-        """B/H and dB/dH, relative to vacuum, at the field strengths `h` >= 0."""
         h = np.maximum(h, self.field_strength[1] / 2)  # B/H is constant up to the second row
         return self._curve(h) / (MU_0 * h), self._curve.slope(h) / MU_0
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -70,6 +70,8 @@ class Numerics(schema.Numerics):
 
 
 class Case(CaseTable):
+    law_names: ClassVar[tuple[str, ...]] = ("recombination.*", "generation.*", "heat.*")
+
     material: str = choice(tuple(MATERIALS), "The semiconductor")
     temperature: float = quantity(
         "K",

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from joulefem.base.constants import PHOTON_ENERGY
-from joulefem.solvers.heat.convection import rayleigh_per_kelvin
-from joulefem.solvers.pv.assembly import ELECTRON, HOLE, PSI
+from joulefem.solvers.heat.physics.convection import rayleigh_per_kelvin
 from joulefem.solvers.pv.case.keys import Case
 from joulefem.solvers.pv.case.thermal import Thermal
 from joulefem.solvers.pv.cell import Cell
 from joulefem.solvers.pv.curve import Trace
 from joulefem.solvers.pv.optics.light import Sunlight
 from joulefem.solvers.pv.physics.materials import Lattice
+from joulefem.solvers.pv.terms import ELECTRON, HOLE, PSI
 from joulefem.solvers.pv.thermal import coolant_of, cooling_of
 
 # A Fermi level within kT of a band edge: Boltzmann's density is then 12 % too high.

@@ -42,6 +42,16 @@ def carriers(psi: Expr, phi_n: Expr, phi_p: Expr, bands: Bands) -> Carriers:
     )
 
 
+def negative_charge(c: Carriers) -> Expr:
+    """Of the carriers, over q."""
+    return c.n - c.p
+
+
+def displacement(climb: Expr) -> Expr:
+    """−∇ψ times an edge's length, along which ψ climbs."""
+    return -climb
+
+
 def fitted_flux(at_tail: Expr, at_head: Expr, climb: Expr, rise: Expr) -> Expr:
     """−c ∇level times an edge's length, for  c ∝ exp(level − energy), exact if it is constant.
 

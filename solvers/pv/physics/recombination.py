@@ -16,6 +16,12 @@ class Semiconductor:
     radiative: Expr
     electron_auger: Expr
     hole_auger: Expr
+    doping: Expr
+    """Donors less acceptors."""
+    layer: Expr
+    """Its number, from 0 at the lit face."""
+    depth: Expr
+    temperature: Expr
 
 
 def shockley_read_hall(c: Carriers, s: Semiconductor) -> Expr:

@@ -8,9 +8,9 @@ from joulefem.base.errors import SolverError
 from joulefem.base.job import scratch_job
 from joulefem.fem.mesh import read_mesh
 from joulefem.geometries.session import gmsh_model, set_mesh_options
-from joulefem.solvers.heat import convection
 from joulefem.solvers.heat.conduction import Conduction
 from joulefem.solvers.heat.parameters import Cooling, Solid, Wound
+from joulefem.solvers.heat.physics import convection
 from joulefem.verification.heat.checks import wall
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from joulefem.solvers.heat import convection
+from joulefem.solvers.heat.physics import convection
 
 AIR = convection.air(300.0)
 DIAMETER = 0.02

@@ -9,12 +9,12 @@ from dolfinx import fem, mesh
 from joulefem.base.constants import CHARGE
 from joulefem.fem.codegen.jit import compile_form
 from joulefem.fem.codegen.primitives import expm1
-from joulefem.solvers.pv.assembly import ELECTRON
 from joulefem.solvers.pv.discretisation import AT_VERTICES
 from joulefem.solvers.pv.junction import Drive
 from joulefem.solvers.pv.physics import recombination
 from joulefem.solvers.pv.physics.drift_diffusion import Bands, bernoulli, carriers
 from joulefem.solvers.pv.stack import Stack
+from joulefem.solvers.pv.terms import ELECTRON
 from joulefem.verification.pv.checks import FINGERS
 
 
@@ -45,6 +45,7 @@ def plain_system(system, values, drive):
         radiative=constant(material.radiative_coefficient),
         electron_auger=constant(material.electron_auger_coefficient),
         hole_auger=constant(material.hole_auger_coefficient),
+        **dict.fromkeys(("doping", "layer", "depth", "temperature")),
     )
     cells = np.arange(msh.topology.index_map(dim).size_local, dtype=np.int32)
     middles = mesh.compute_midpoints(msh, dim, cells)

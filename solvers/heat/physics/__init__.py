@@ -1,0 +1,1 @@
+"""The laws of conduction, convection and radiation."""
