@@ -68,7 +68,7 @@ class Scalariser:
 
     def input(self, shape: tuple[int, ...], component: Callable[[int], Value]) -> Expr:
         """`component` gives each, by its place in the flattened tensor."""
-        constant = _Input(_anywhere(), shape)
+        constant = _Input(_anywhere(), shape)  # type: ignore[no-untyped-call]
         self._inputs[constant] = component
         return constant
 

@@ -100,7 +100,7 @@ class Physics:
             self._require_sound(name, at, index, depths)
             rate = layer.added_decay_rate + float(self._decay(at, index, depths).max())
             layers.append(dataclasses.replace(layer, added_decay_rate=rate))
-        paths = {**self.stack.own_recombination, path: law}
+        paths: dict[str, Any] = {**self.stack.own_recombination, path: law}
         self.stack = dataclasses.replace(self.stack, layers=tuple(layers), own_recombination=paths)
 
     def _require_sound(self, name: str, law: ArrayLaw, layer: int, depths: Array) -> None:

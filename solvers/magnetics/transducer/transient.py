@@ -7,7 +7,6 @@ diodes, and of the load's power.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -187,7 +186,7 @@ class _Rectifier:
 
     def factor(self) -> bool:
         (s, g), (t, h) = map(self._bridge.slopes, self._diodes[:2])
-        self._jacobian: list[tuple[Any, Any]] = [
+        self._jacobian: list[tuple[float, float]] = [
             (by_i[0] * s + by_u[0] * g, by_i[1] * t + by_u[1] * h)
             for by_i, by_u in zip(*self._slopes, strict=True)
         ]
