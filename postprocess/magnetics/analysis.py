@@ -1,13 +1,7 @@
-"""The power flow from the shaft to the output."""
+"""The transducer's results: what they mean, and which lead a report."""
 
-import itertools
-
-import numpy as np
-
-from joulefem.base.converters import convert
 from joulefem.base.solution import Solution
 from joulefem.postprocess.magnetics.description import describe as describe
-from joulefem.postprocess.magnetics.ride import analyse_ride
 from joulefem.postprocess.magnetics.sketch import sketch as sketch
 from joulefem.postprocess.run import Run
 
@@ -58,27 +52,5 @@ CURVES = (("waveform", "time_s", "emf_V"), ("waveform", "time_s", "current_A"))
 
 
 def analyse(run: Run) -> Solution:
-    results, details = run.results, run.details
-    chain = convert(
-        np.array(results["load_power_W"]), details["load_resistance_ohm"], details["converters"]
-    )
-    solution = Solution()
-    for stage, (given, left) in enumerate(itertools.pairwise(chain), 1):
-        solution.results[f"converter_{stage}_loss_W"] = float(given - left)
-        if given > 0 and left == 0:
-            solution.warnings.append(
-                f"converter {stage} loses all the {given:.3g} W that reach it, and delivers nothing"
-            )
-    output = float(chain[-1])
-    available = results["emf_rms_V"] ** 2 / (4 * results["resistance_ohm"])
-    solution.results |= {
-        "output_power_W": output,
-        "efficiency": output / results["shaft_power_W"],
-        "extraction_efficiency": output / available,
-    }
-    if details["ride"]:
-        ride = analyse_ride(run)
-        solution.results |= ride.results
-        solution.warnings += ride.warnings
-        solution.tables, solution.balances = ride.tables, ride.balances
-    return solution
+    """Every result comes from the solver, which has the circuit."""
+    return Solution()

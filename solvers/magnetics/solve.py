@@ -20,6 +20,7 @@ from joulefem.solvers.magnetics.physics.circuit import Armature
 from joulefem.solvers.magnetics.physics.materials import MU_0, Steel
 from joulefem.solvers.magnetics.transducer import output
 from joulefem.solvers.magnetics.transducer.balance import flux_balance
+from joulefem.solvers.magnetics.transducer.delivery import add_delivery
 from joulefem.solvers.magnetics.transducer.linkage import winding_linkage
 from joulefem.solvers.magnetics.transducer.operation import Machine, operate
 from joulefem.solvers.magnetics.transducer.rotor import half_pole, magnet_layout, magnet_volume
@@ -78,6 +79,7 @@ class TransducerModel(ModelInTime):
             "wire_length_m": winding.wire_length,
         }
         solution.balances["flux"] = flux_balance(field)
+        add_delivery(solution, self._machine)
         solution.details = _details(case, winding) | {
             "unknowns": field.potential.function_space.dofmap.index_map.size_global,
             "newton_steps": len(self._residuals),
@@ -141,16 +143,12 @@ def _own_steel(case: Case, job: Job) -> Steel | None:
 def _details(case: Case, winding: Winding) -> dict[str, Any]:
     return {
         "poles": case.magnets.poles,
-        "ride": case.speed.times is not None,
         "magnet_ring_radius_m": case.magnets.ring_radius,
         "coil_ring_radius_m": winding.ring_radius,
         "turn_radii_m": winding.turn_radii.tolist(),
         "layer_heights_m": winding.heights.tolist(),
         "wire_diameter_m": winding.wire_diameter,
         "wheel_radius_m": case.wheel_radius,
-        "load_resistance_ohm": case.load.resistance or winding.resistance,
-        "capacitance_F": case.load.capacitance or 0.0,
-        "converters": [stage.model_dump() for stage in case.converters],
     }
 
 

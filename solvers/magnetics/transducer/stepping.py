@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 import numpy as np
 
 from joulefem.base.checkpoint import Checkpoint
-from joulefem.base.converters import convert
 from joulefem.base.errors import InputError
 from joulefem.base.model import Outputs
 from joulefem.solvers.magnetics.case.keys import Case
 from joulefem.solvers.magnetics.physics.circuit import stored_energy
+from joulefem.solvers.magnetics.physics.converters import convert
 from joulefem.solvers.magnetics.transducer.operation import Machine
 from joulefem.solvers.magnetics.transducer.transient import (
     CircuitState,

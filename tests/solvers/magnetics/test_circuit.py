@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import ellipe, ellipk
 
-from joulefem.base.converters import convert
 from joulefem.solvers.magnetics.physics.circuit import Armature, Bridge
+from joulefem.solvers.magnetics.physics.converters import convert
 from joulefem.solvers.magnetics.physics.materials import MU_0
 from joulefem.solvers.magnetics.transducer.circuit import Generator, feed_resistor
 from joulefem.solvers.magnetics.transducer.linkage import Linkage

@@ -2,35 +2,38 @@
 
 import numpy as np
 
-from joulefem.base.converters import convert
 from joulefem.base.solution import Balance, Solution
 from joulefem.base.tables import Array
-from joulefem.postprocess.run import Run
+from joulefem.solvers.magnetics.physics.converters import convert
+from joulefem.solvers.magnetics.transducer.operation import Machine
 
 _DENSE = 4001
 
 
-def analyse_ride(run: Run) -> Solution:
-    ride, details = run.tables["ride"], run.details
+def add_ride(solution: Solution, machine: Machine) -> None:
+    case, resistance = machine.case, machine.load
+    ride, steady = (
+        {name: np.asarray(column) for name, column in solution.tables[table].items()}
+        for table in ("ride", "speeds")
+    )
     times, speeds = ride["time_s"], ride["speed_rad_s"]
     dense = np.linspace(speeds.min(), speeds.max(), _DENSE)
-    powers = _interpolate(run.tables["speeds"], dense)
-    resistance = details["load_resistance_ohm"]
-    chain = convert(powers["load_power_W"], resistance, details["converters"])
+    powers = _interpolate(steady, dense)
+    chain = convert(
+        powers["load_power_W"], resistance, [stage.model_dump() for stage in case.converters]
+    )
     powers["output_power_W"] = chain[-1]
     energies = {name: _energy(times, speeds, dense, power) for name, power in powers.items()}
     harvested, shaft = energies["output_power_W"], energies["shaft_power_W"]
     duration = float(times[-1] - times[0])
-    solution = Solution(
-        {
-            "energy_harvested_J": float(harvested[-1]),
-            "ride_shaft_energy_J": float(shaft[-1]),
-            "ride_efficiency": float(harvested[-1] / shaft[-1]),
-            "ride_mean_power_W": float(harvested[-1] / duration),
-            "ride_duration_s": duration,
-        }
-    )
-    if wheel := details["wheel_radius_m"]:
+    solution.results |= {
+        "energy_harvested_J": float(harvested[-1]),
+        "ride_shaft_energy_J": float(shaft[-1]),
+        "ride_efficiency": float(harvested[-1] / shaft[-1]),
+        "ride_mean_power_W": float(harvested[-1] / duration),
+        "ride_duration_s": duration,
+    }
+    if wheel := case.wheel_radius:
         solution.results["ride_distance_m"] = float(wheel * np.trapezoid(speeds, times))
     at_rows = {name: np.interp(speeds, dense, power) for name, power in powers.items()}
     solution.tables["ride"] = ride | at_rows | {"energy_harvested_J": harvested}
@@ -40,7 +43,7 @@ def analyse_ride(run: Run) -> Solution:
     meaning = "Work on the shaft against heat and the load's energy, over the ride"
     solution.balances["energy"] = Balance(1 - sum(spent) / supplied, 1e-3, meaning, terms)
 
-    stored = details["capacitance_F"] * at_rows["load_power_W"] * resistance / 2
+    stored = (case.load.capacitance or 0.0) * at_rows["load_power_W"] * resistance / 2
     exchanged = (stored[0] + np.abs(np.diff(stored)).sum() + stored[-1]) / 2
     if exchanged > 0.05 * terms["load_energy_J"]:
         solution.warnings.append(
@@ -48,7 +51,6 @@ def analyse_ride(run: Run) -> Solution:
             "that reach the load, so the speed changes too fast for the steady states from which "
             "the ride's energy is summed: treat it as rough, or lower load.capacitance"
         )
-    return solution
 
 
 def _interpolate(table: dict[str, Array], speeds: Array) -> dict[str, Array]:
