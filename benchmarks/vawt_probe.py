@@ -51,7 +51,8 @@ def developed(folder: Path, refinement: str, comm: MPI.Intracomm) -> Turbine:
     case = joulefem.load_case(source / "case.toml", changes).values
     grid = comm.bcast(WholeMesh.read(folder / refinement / "mesh.msh") if comm.rank == 0 else None)
     turbine = Turbine(case, grid, comm, case.steps_per_revolution)
-    take_over(turbine, restart.restore(read_checkpoint(source / "checkpoint"), case, comm)[0])
+    saved = restart.SavedFlow.of(read_checkpoint(source / "checkpoint"), comm)
+    take_over(turbine, saved, turbine.speeds)
     for _ in range(case.steps_per_revolution * UNTIMED_DEGREES // 360):
         turbine.integrator.advance()
     return turbine

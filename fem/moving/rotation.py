@@ -18,6 +18,7 @@ class Rotation:
 
     def __init__(self, subdomain: RankMesh, angular_speed: float) -> None:
         self.subdomain, self.angular_speed = subdomain, angular_speed
+        """What the next `turn_to` gives the nodes."""
         nodes = np.flatnonzero(subdomain.turning)
         start = subdomain.grid.points[subdomain.nodes[nodes]]
         self._turn = FLOW.bind(
@@ -29,13 +30,20 @@ class Rotation:
             velocity=subdomain.mesh_velocity,
         )
         self._ring_nodes = len(subdomain.grid.nodes("inner_ring"))
-        self.angle = 0.0
         self.turn_to(0.0)
 
+    def angle_in(self, duration: float) -> float:
+        """By which it turns while its speed goes evenly to `angular_speed`."""
+        return (self._last_speed + self.angular_speed) / 2 * duration
+
     def turn_to(self, angle: float) -> None:
-        self.angle = angle
+        self.angle, self._last_speed = angle, self.angular_speed
         self._turn(angular_speed=self.angular_speed, angle=angle)
         if self._ring_nodes:
-            # The offset settles ties, where either connection would do, despite rounding.
-            passed = math.floor(angle / (2 * math.pi) * self._ring_nodes + 0.5 + 1e-6)
-            self.subdomain.slide(passed % self._ring_nodes)
+            self.subdomain.slide(band_shift(angle, self._ring_nodes))
+
+
+def band_shift(angle: float, ring_nodes: int) -> int:
+    """For `band_triangles`, with the rotor at that angle."""
+    # The offset settles ties, where either connection would do, despite rounding.
+    return math.floor(angle / (2 * math.pi) * ring_nodes + 0.5 + 1e-6) % ring_nodes

@@ -11,8 +11,12 @@ from joulefem.fem.codegen.kernels import CellKernel, PointKernel
 from joulefem.fem.moving.native import FLOW
 from joulefem.fem.moving.rank_mesh import RankMesh
 from joulefem.fem.stepping.bdf2 import BackwardDifference
+from joulefem.fem.unknowns import Unknown
 from joulefem.solvers.vawt import forms
 from joulefem.solvers.vawt.preconditioner import CoupledSolver
+
+VELOCITY = Unknown("velocity", unit="m_s", is_differential=True)
+PRESSURE = Unknown("pressure", unit="Pa")
 
 _PICARD_SHARE = 0.3
 """Of its nodes' greatest weight, which a cell takes."""
@@ -149,11 +153,21 @@ class Flow:
         self.kernels = (self._set_stress, self._assemble, self._assemble_residual, self._project)
 
     def start_from(self, state: Floats) -> None:
-        """Replace the state before the first step, except where a boundary fixes it."""
+        """Replace the state, except where a boundary fixes it, and forget the earlier ones."""
+        self.previous[:] = self.trend[:] = self.picard_weight[:] = 0
         kept = self.state[*self._fixed.T]
         self.state[:] = state
         self.state[*self._fixed.T] = kept
         self.state[self._walls, :2] = self.subdomain.mesh_velocity[self._walls]
+
+    def add_stream(self, speed: float) -> None:
+        """Speed all the fluid up along x in the next step, the inlets' too.
+
+        Added to both levels, it is a uniform body force: the walls feel what they would if they
+        were towed. Forcing the inlet alone would take a pressure that grows with the channel.
+        """
+        self.state[:, 0] += speed
+        self.previous[:, 0] += speed
 
     def project_gradients(self) -> None:
         """Bring `gradients` and the lumped `mass` up to date. Collective."""

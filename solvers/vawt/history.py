@@ -7,17 +7,19 @@ import numpy as np
 
 from joulefem.base.triangles import Floats, Ints
 
+THRUST, SIDE_FORCE, TORQUE = range(3)
 _LEV, _TEV, _LARGEST_Y_PLUS, _MEAN_Y_PLUS, _UNCONVERGED = range(-5, 0)
 
 
 @dataclass
 class History:
-    """A row holds each body's x force, y force and torque, then the five columns named above."""
+    """A row holds each body's x force, y force and torque, the probes, and the five named above."""
 
     bodies: tuple[str, ...]
     steps_per_revolution: int
     step: float
     rows: list[Floats] = field(default_factory=list)
+    probes: tuple[str, ...] = ()
 
     @property
     def revolutions(self) -> int:
@@ -25,17 +27,20 @@ class History:
         return len(self.rows) // self.steps_per_revolution
 
     def as_array(self, start: int = 0, stop: int | None = None) -> Floats:
-        return np.reshape(self.rows[start:stop], (-1, 3 * len(self.bodies) + 5))
+        return np.reshape(self.rows[start:stop], (-1, 3 * len(self.bodies) + len(self.probes) + 5))
 
     def loads(self, start: int = 0) -> dict[str, Floats]:
         """The columns of loads.csv, from row `start` on."""
         rows = self.as_array(start)
         steps = start + 1.0 + np.arange(len(rows))
-        columns = {
+        return {
             "time_s": steps * self.step,
             "azimuth_deg": 360 * steps / self.steps_per_revolution,
-            "torque_N_m": rows[:, 2:_LEV:3].sum(axis=1),
+            **self.columns(rows),
         }
+
+    def columns(self, rows: Floats) -> dict[str, Floats]:
+        columns = {"torque_N_m": self.total(rows, TORQUE)}
         for index, body in enumerate(self.bodies):
             x, y, torque = rows[:, 3 * index : 3 * index + 3].T
             columns |= {
@@ -44,17 +49,22 @@ class History:
                 f"{body}_force_y_N": y,
             }
         lev, tev = rows[:, _LEV], rows[:, _TEV]
-        return columns | {"lev_1_s": lev, "tev_1_s": tev, "vorticity_index": lev / tev}
+        columns |= {"lev_1_s": lev, "tev_1_s": tev, "vorticity_index": lev / tev}
+        return columns | dict(zip(self.probes, rows[:, 3 * len(self.bodies) : _LEV].T, strict=True))
+
+    def total(self, rows: Floats, load: int) -> Floats:
+        """Of all bodies, in each row."""
+        return np.asarray(rows[:, load : 3 * len(self.bodies) : 3].sum(axis=1))
 
     def mean_torques(self) -> Floats:
         """Of each complete revolution."""
         rows = self.as_array(0, self.revolutions * self.steps_per_revolution)
-        torque = rows[:, 2:_LEV:3].sum(axis=1)
+        torque = self.total(rows, TORQUE)
         return np.asarray(torque.reshape(-1, self.steps_per_revolution).mean(axis=1))
 
     def mean_thrust(self) -> float:
         """In the last complete revolution."""
-        return float(self._revolution(self.revolutions)[:, 0:_LEV:3].sum(axis=1).mean())
+        return float(self.total(self._revolution(self.revolutions), THRUST).mean())
 
     def torque_change(self) -> float:
         """The relative change of the mean torque in the last complete revolution."""
@@ -65,7 +75,10 @@ class History:
 
     def y_plus(self) -> tuple[float, float]:
         """The mean and the largest on the walls in the last complete revolution."""
-        rows = self._revolution(self.revolutions)
+        return self.y_plus_in(self._revolution(self.revolutions))
+
+    @staticmethod
+    def y_plus_in(rows: Floats) -> tuple[float, float]:
         return float(rows[:, _MEAN_Y_PLUS].mean()), float(rows[:, _LARGEST_Y_PLUS].max())
 
     def unconverged_steps(self) -> Ints:

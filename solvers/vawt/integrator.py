@@ -13,6 +13,8 @@ from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.solvers.vawt.flow import Flow
 from joulefem.solvers.vawt.transport import Transport
 
+STEPS_BETWEEN_COPIES = 12
+"""After a divergence a run goes back to a copy at most so old, and tries once more."""
 # An impulsive start is no smooth history to extrapolate, and too far off for Newton's method.
 _FIRST_ORDER_STEPS, START_UP_STEPS = 4, 8
 # A single pass leaves the eddy viscosity lagging, and separated shear layers then oscillate.
@@ -120,9 +122,16 @@ class Integrator:
             self.flow.project_gradients()
             self.turbulence.update_eddy_viscosity()
 
+    def go_back(self, clock: Clock, levels: Mapping[str, NDArray[Any]]) -> bool:
+        """Restore after a divergence. Returns whether a more cautious try is left."""
+        has_retried = self.steps <= self.cautious_until
+        self.cautious_until = self.steps + 2 * STEPS_BETWEEN_COPIES
+        self.restore(clock, levels)
+        return not has_retried
+
     def _begin_step(self, last_step: float | None) -> None:
         steps, time, angle, _ = self.clock
-        turn = self.rotation.angular_speed * self.step if self.rotation else 0.0
+        turn = self.rotation.angle_in(self.step) if self.rotation else 0.0
         self.clock = Clock(steps + 1, time + self.step, angle + turn, self.step)
         if self.rotation:
             self.rotation.turn_to(self.clock.angle)

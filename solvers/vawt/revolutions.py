@@ -12,13 +12,11 @@ from joulefem.fem.io.fields import FieldWriter
 from joulefem.solvers.vawt import restart
 from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.history import History
-from joulefem.solvers.vawt.integrator import DivergenceError
+from joulefem.solvers.vawt.integrator import STEPS_BETWEEN_COPIES, DivergenceError
 from joulefem.solvers.vawt.settling import Settling
 from joulefem.solvers.vawt.turbine import Turbine
 
 CHECKPOINT_INTERVAL_S = 45.0
-# After a divergence the run goes back to a copy at most this many steps old, and tries once more.
-_STEPS_BETWEEN_COPIES = 12
 
 
 class Revolutions:
@@ -79,17 +77,15 @@ class Revolutions:
             self._go_back()
             return False
         self.history.rows.append(np.append(self.turbine.measure(), not converged))
-        if integrator.steps % _STEPS_BETWEEN_COPIES == 0:
+        if integrator.steps % STEPS_BETWEEN_COPIES == 0:
             self._copy_state()
         return True
 
     def _go_back(self) -> None:
         integrator, place = self.turbine.integrator, self._place()
-        has_retried = integrator.steps <= integrator.cautious_until
-        integrator.cautious_until = integrator.steps + 2 * _STEPS_BETWEEN_COPIES
-        integrator.restore(*self._copy)
+        may_retry = integrator.go_back(*self._copy)
         del self.history.rows[integrator.steps :]
-        if not has_retried:
+        if may_retry:
             self.job.note(f"the step {place} diverged; repeating it with more iterations")
             if self._snapshots:
                 self._open_snapshots(keep_until=self.turbine.time)

@@ -1,32 +1,43 @@
 """A turbine case from its mesh to its results."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import ClassVar
 
+import numpy as np
+
+from joulefem.base.checkpoint import Checkpoint
 from joulefem.base.job import Job
 from joulefem.base.memory import Meshes, factored, require_memory
-from joulefem.base.model import Model
+from joulefem.base.model import ModelInTime, Outputs
 from joulefem.base.solution import Balance, Solution
 from joulefem.fem.moving.whole_mesh import WholeMesh
 from joulefem.geometries.session import gmsh_model
-from joulefem.geometries.vawt.rotor import Channel, build_rotor
+from joulefem.geometries.vawt.rotor import build_rotor
 from joulefem.solvers.vawt import restart
 from joulefem.solvers.vawt.case.imported_mesh import write_with_band
 from joulefem.solvers.vawt.case.keys import Case
 from joulefem.solvers.vawt.case.size import estimated_nodes
 from joulefem.solvers.vawt.history import History
+from joulefem.solvers.vawt.integrator import START_UP_STEPS, Clock
 from joulefem.solvers.vawt.real_rotor import RealRotor
+from joulefem.solvers.vawt.restart import SavedFlow
 from joulefem.solvers.vawt.revolutions import Revolutions
 from joulefem.solvers.vawt.settling import Settling
+from joulefem.solvers.vawt.stepping import Stepper, require_served
 from joulefem.solvers.vawt.transfer import take_over
-from joulefem.solvers.vawt.turbine import Turbine
-from joulefem.solvers.vawt.warnings import doubts
+from joulefem.solvers.vawt.turbine import Speeds, Turbine
+from joulefem.solvers.vawt.warnings import doubts, of_compressibility
 
-_DENSEST_GAS, _FASTEST_IN_GAS = 10.0, 100.0  # kg/m³, m/s
+_ROUNDING_RAD = 1e-7
 _STARTUP, _STARTUP_MESH = "startup_", "mesh-startup.msh"
 
 
-class TurbineModel(Model):
+class TurbineModel(ModelInTime):
+    inputs: ClassVar[Mapping[str, str]] = {"wind_speed": "m/s", "rotor_speed": "rad/s"}
+
     @staticmethod
     def build_mesh(case: Case, job: Job) -> None:
         if own := case.own_mesh:
@@ -45,21 +56,82 @@ class TurbineModel(Model):
         self._case, self._job = case, job
         with job.timed("setup"):
             self._turbine, self._history = _resumed_or_started(case, job, "", job.mesh_path)
+            self._is_cold = not self._history.rows
+            """Whether the air still has its inlet values everywhere."""
+            self._startup = None
+            if self._is_cold and (startup := case.startup):
+                mesh = job.mesh_file(_STARTUP_MESH)
+                self._startup = _resumed_or_started(startup, job, _STARTUP, mesh)
+        self._stepper, self._is_restored = Stepper(self._turbine), False
+        self._warned_of: set[str] = set()
 
     def solve(self) -> Solution:
-        case, job = self._case, self._job
-        if case.air.density < _DENSEST_GAS and case.greatest_relative_wind > _FASTEST_IN_GAS:
-            job.warn(
-                f"the blades meet the air at up to {case.greatest_relative_wind:.0f} m/s, above "
-                "Mach 0.3, but the model is incompressible"
-            )
-        turbine, history = self._turbine, self._history
-        if not history.rows and (startup := case.startup):
-            with job.timed("startup"):
-                take_over(turbine, _started_up(startup, job))
+        case, job, turbine, history = self._case, self._job, self._turbine, self._history
+        for text in of_compressibility(case, case.greatest_relative_wind):
+            job.warn(text)
+        if self._is_restored:
+            self._return_to_azimuth_zero()
+        self._start_up()
+        self._startup = None
         with job.timed("revolutions"):
             Revolutions(case, job, turbine, history).finish()
         return _solution(case, turbine, history)
+
+    def step(self, duration: float, inputs: Mapping[str, float]) -> Outputs:
+        wind, rotor = self._stepper.held
+        held = Speeds(inputs.get("wind_speed", wind), inputs.get("rotor_speed", rotor))
+        require_served(self._turbine, held)
+        self._start_up()
+        outputs = self._stepper.step(duration, held)
+        for kind, text in self._stepper.doubts():
+            if kind not in self._warned_of:
+                self._warned_of.add(kind)
+                self._job.warn(text)
+        return outputs
+
+    def state(self) -> Checkpoint:
+        return restart.checkpoint_of(
+            self._turbine, self._history, is_cold=self._is_cold, **self._stepper.state()
+        )
+
+    def restore(self, state: Checkpoint) -> None:
+        """A simulation's state brings its speeds along, and a solve's takes the case's."""
+        turbine, common = self._turbine, state.up_to(restart.FORMAT_VERSION).common
+        saved = SavedFlow.of(state, self._job.comm)
+        held = Speeds(*common["held"].tolist()) if "held" in common else None
+        speeds = saved.speeds if held else turbine.usual_speeds
+        goes_on = saved.is_on(turbine.grid) and np.allclose(saved.speeds, speeds, 1e-9, 0)
+        if goes_on:
+            saved.put_into(turbine, speeds)
+        else:
+            take_over(turbine, saved, speeds)
+        self._stepper = Stepper(turbine, held)
+        if held and goes_on:
+            self._stepper.restore(common)
+        self._is_cold, self._is_restored = bool(common.get("is_cold", False)), True
+
+    def _start_up(self) -> None:
+        if self._is_cold and self._startup:
+            (coarser, history), turbine, job = self._startup, self._turbine, self._job
+            with job.timed("startup"):
+                Revolutions(coarser.case, job, coarser, history, _STARTUP).finish()
+                saved = SavedFlow.of(restart.checkpoint_of(coarser, history), job.comm)
+                take_over(turbine, replace(saved, clock=Clock()), turbine.speeds)
+        self._is_cold = False
+
+    def _return_to_azimuth_zero(self) -> None:
+        """Bring a restored flow to the case's speeds and to a whole revolution, and call that 0."""
+        turbine, integrator = self._turbine, self._turbine.integrator
+        usual, step = turbine.usual_speeds, turbine.usual_step
+        if turbine.speeds != usual:
+            take_over(turbine, SavedFlow.of(self.state(), self._job.comm), usual)
+        if abs(math.remainder(integrator.clock.angle, math.tau)) > _ROUNDING_RAD:
+            # At least one whole step, since a shorter would end too late.
+            rest = -(integrator.clock.angle + usual.rotor * step) % math.tau
+            Stepper(turbine).step(step + rest / usual.rotor, usual)
+        integrator.impulsive = integrator.steps < START_UP_STEPS
+        integrator.step, integrator.cautious_until = step, 0
+        integrator.restore(Clock(last_step=integrator.clock.last_step), integrator.levels())
 
 
 def _bytes(nodes: float) -> float:
@@ -67,14 +139,8 @@ def _bytes(nodes: float) -> float:
 
 
 def mesh_rotor(case: Case, path: Path) -> None:
-    rotor, domain = case.geometry, case.domain
-    channel = (
-        Channel(domain.upstream, domain.downstream, domain.width)
-        if domain
-        else Channel.open_air(rotor)
-    )
     with gmsh_model(path):
-        build_rotor(rotor, channel, case.reynolds_number, case.cell_size)
+        build_rotor(case.geometry, case.channel, case.reynolds_number, case.cell_size)
 
 
 def _resumed_or_started(case: Case, job: Job, stage: str, mesh: Path) -> tuple[Turbine, History]:
@@ -82,13 +148,7 @@ def _resumed_or_started(case: Case, job: Job, stage: str, mesh: Path) -> tuple[T
         return restart.restore(saved, case, job.comm)
     grid = job.comm.bcast(WholeMesh.read(mesh) if job.is_root else None)
     turbine = Turbine(case, grid, job.comm, case.steps_per_revolution)
-    return turbine, History(turbine.bodies, case.steps_per_revolution, turbine.integrator.step)
-
-
-def _started_up(case: Case, job: Job) -> Turbine:
-    turbine, history = _resumed_or_started(case, job, _STARTUP, job.mesh_file(_STARTUP_MESH))
-    Revolutions(case, job, turbine, history, _STARTUP).finish()
-    return turbine
+    return turbine, turbine.new_history()
 
 
 def _solution(case: Case, turbine: Turbine, history: History) -> Solution:

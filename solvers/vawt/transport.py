@@ -15,6 +15,7 @@ from joulefem.base.triangles import Floats
 from joulefem.fem.codegen.kernels import PointKernel
 from joulefem.fem.moving.native import transport_library
 from joulefem.fem.stepping.bdf2 import BackwardDifference
+from joulefem.fem.unknowns import Unknown
 from joulefem.solvers.vawt import forms
 from joulefem.solvers.vawt.flow import Flow
 from joulefem.solvers.vawt.physics.sst import Closure, Point
@@ -24,20 +25,19 @@ _MOST_SWEEPS = 60
 _TOLERANCE_RATIO = 10.0
 
 
-@dataclass(frozen=True)
-class Scalar:
-    name: str
-    """As the closure knows it."""
-    field: str
-    """Its name in snapshots, which ends in its unit."""
-    ambient: float
-    """At the inlet, and everywhere else at first."""
-    floor: float
+@dataclass(frozen=True, kw_only=True)
+class Scalar(Unknown):
+    """Its `scale` is its value at the inlets, and everywhere else at first."""
+
+    is_differential: bool = True
+    floor: float = 0.0
     """It only guards against rounding."""
-    on_walls: Callable[[Floats], Floats | float] | None
+    on_walls: Callable[[Floats], Floats | float] | None = None
     """From the height of the first node off the wall. None lets no flux through."""
     source: float = 0.0
     """The same everywhere."""
+    speed_power: float = 0.0
+    """In a flow that is alike but faster, it grows as this power of the speed."""
 
 
 class Transport:
@@ -55,23 +55,18 @@ class Transport:
         self.value, self.previous, self.trend = (
             array[:, : len(scalars)] for array in (lanes, self._previous, self._trend)
         )
-        self.value[:] = [scalar.ambient for scalar in scalars]
+        self.value[:] = [scalar.scale for scalar in scalars]
         self.first_height = first_heights(flow, wall_distance)
-        walls, distance = subdomain.on(*flow.boundaries.walls), wall_distance.copy()
-        distance[walls] = 1e-3 * self.first_height[walls]
+        self._walls, distance = subdomain.on(*flow.boundaries.walls), wall_distance.copy()
+        distance[self._walls] = 1e-3 * self.first_height[self._walls]
+        self._inlets = subdomain.on(*flow.boundaries.inlets)
         self._is_fixed = np.ones(lanes.shape, dtype=np.int64)
         self._is_fixed[:, : len(scalars)] = 0
-        self._is_fixed[subdomain.on(*flow.boundaries.inlets)] = 1
-        for lane, scalar in enumerate(scalars):
-            if scalar.on_walls:
-                lanes[walls, lane], self._is_fixed[walls, lane] = (
-                    scalar.on_walls(self.first_height[walls]),
-                    1,
-                )
-        self._previous[:] = lanes
-        self._source, floor = np.zeros((2, lanes.shape[1]))
-        self._source[: len(scalars)] = [scalar.source for scalar in scalars]
-        floor[: len(scalars)] = [scalar.floor for scalar in scalars]
+        self._is_fixed[self._inlets] = 1
+        self._is_fixed[self._walls, : len(scalars)] |= [bool(each.on_walls) for each in scalars]
+        self._source, self._floor = np.zeros((2, lanes.shape[1]))
+        self.previous[:] = self.value
+        self.impose(scalars)
         self.matrix = np.zeros((len(subdomain.column), lanes.shape[1]))
         self._history, right, pivots, change, diffusivity, source, sink = np.zeros(
             (7, *lanes.shape)
@@ -99,14 +94,24 @@ class Transport:
         system["inverse_pivot"] = pivots
         nodal = {"source": source, "sink": sink, "mass": flow.mass, "fixed": self._is_fixed}
         self._complete = bind("complete_transport", history=self._history, **nodal, **system)
-        self._sweep = bind("sweep_transport", floor=floor, change=change, **system)
+        self._sweep = bind("sweep_transport", floor=self._floor, change=change, **system)
         levels = {"previous": self._previous, "trend": self._trend, "history": self._history}
         self._extrapolate = bind("extrapolate_transport", **levels)
 
+    def impose(self, scalars: Sequence[Scalar]) -> None:
+        """The same scalars, with their values on the boundaries, their sources and their floors."""
+        self.scalars = scalars
+        for lane, scalar in enumerate(scalars):
+            self._source[lane], self._floor[lane] = scalar.source, scalar.floor
+            for level in (self.value, self.previous):
+                level[self._inlets, lane] = scalar.scale
+                if scalar.on_walls:
+                    level[self._walls, lane] = scalar.on_walls(self.first_height[self._walls])
+
     def start_from(self, value: Floats) -> None:
-        """Replace the scalars before the first step, except where a boundary fixes them."""
-        is_free = self._is_fixed[:, : len(self.scalars)] == 0
-        self.value[is_free] = self.previous[is_free] = value[is_free]
+        """Replace the scalars, except where a boundary fixes them, and forget the earlier ones."""
+        self.value[:], self.previous[:], self.trend[:] = value, value, 1
+        self.impose(self.scalars)
 
     def begin_step(self, scheme: BackwardDifference) -> None:
         self._rate = scheme.rate

@@ -10,6 +10,7 @@ from joulefem.solvers.vawt.settling import AHEAD, FEWEST, Settling
 _LARGEST_MEAN_Y_PLUS, _LARGEST_Y_PLUS = 2.0, 8.0
 _BETZ = 16 / 27
 _MILD_TURBULENCE = 0.02
+_DENSEST_GAS, _FASTEST_IN_GAS = 10.0, 100.0  # kg/m³, m/s
 
 
 def doubts(case: Case, history: History, settling: Settling, turbulence: float) -> Iterator[str]:
@@ -17,18 +18,29 @@ def doubts(case: Case, history: History, settling: Settling, turbulence: float) 
     yield from _of_settling(case, settling)
     yield from _of_power(case, history, settling)
     yield from _of_steps(case, history, settling)
-    mean_y_plus, largest_y_plus = history.y_plus()
+    yield from of_y_plus(case, *history.y_plus())
+    given = case.wind.turbulence_intensity
+    if case.wind.turbulence_at == "inlet" and given > max(_MILD_TURBULENCE, 2 * turbulence):
+        yield (
+            f"the inlet's turbulence of {given:.1%} decays to {turbulence:.2%} before it reaches "
+            'the rotor; to keep it up, set wind.turbulence_at = "rotor"'
+        )
+
+
+def of_y_plus(case: Case, mean_y_plus: float, largest_y_plus: float) -> Iterator[str]:
     if mean_y_plus > _LARGEST_MEAN_Y_PLUS or largest_y_plus > _LARGEST_Y_PLUS:
         remedy = "give the walls thinner cells" if case.mesh else "use a finer numerics.resolution"
         yield (
             f"y+ is {mean_y_plus:.2g} on average and reaches {largest_y_plus:.2g}, too large "
             f"for a model that is resolved to the wall; {remedy}"
         )
-    given = case.wind.turbulence_intensity
-    if case.wind.turbulence_at == "inlet" and given > max(_MILD_TURBULENCE, 2 * turbulence):
+
+
+def of_compressibility(case: Case, relative_wind: float) -> Iterator[str]:
+    if case.air.density < _DENSEST_GAS and relative_wind > _FASTEST_IN_GAS:
         yield (
-            f"the inlet's turbulence of {given:.1%} decays to {turbulence:.2%} before it reaches "
-            'the rotor; to keep it up, set wind.turbulence_at = "rotor"'
+            f"the blades meet the air at up to {relative_wind:.0f} m/s, above "
+            "Mach 0.3, but the model is incompressible"
         )
 
 

@@ -17,7 +17,7 @@ from joulefem.fem.stepping.bdf2 import BackwardDifference
 from joulefem.geometries.session import gmsh_model
 from joulefem.geometries.vawt import testbeds
 from joulefem.solvers.vawt.flow import Boundaries, Flow
-from joulefem.solvers.vawt.integrator import DivergenceError, Integrator
+from joulefem.solvers.vawt.integrator import Clock, DivergenceError, Integrator
 from joulefem.solvers.vawt.loads import Walls
 from joulefem.solvers.vawt.transport import Transport
 from joulefem.solvers.vawt.turbulence import shear_stress_transport
@@ -33,13 +33,16 @@ def meshed(build: Callable[[], None]) -> WholeMesh:
         return WholeMesh.read(Path(folder) / "mesh.msh")
 
 
-def taylor_green(points: Floats, time: float, strength: float, viscosity: float) -> Floats:
-    """u, v and p of decaying vortices that drift in a uniform stream."""
-    x, y = (math.pi * (points - time * _STREAM)).T
+def taylor_green(
+    points: Floats, time: float, strength: float, viscosity: float, acceleration: float = 0.0
+) -> Floats:
+    """u, v and p of decaying vortices that drift in a uniform stream, which speeds up along x."""
+    gain = np.array([acceleration * time, 0.0])
+    x, y = (math.pi * (points - time * (_STREAM + gain / 2))).T
     speed = strength * math.exp(-2 * math.pi**2 * viscosity * time)
     u, v = speed * np.sin(x) * np.cos(y), -speed * np.cos(x) * np.sin(y)
     return np.column_stack(
-        [_STREAM[0] + u, _STREAM[1] + v, speed**2 * (np.cos(2 * x) + np.cos(2 * y)) / 4]
+        [_STREAM[0] + gain[0] + u, _STREAM[1] + v, speed**2 * (np.cos(2 * x) + np.cos(2 * y)) / 4]
     )
 
 
@@ -51,10 +54,13 @@ def drifting_vortices(
     turning: float = 1.3,
     duration: float = 0.5,
     tolerance: float = 1e-5,
+    unevenness: float = 0.0,
 ) -> Floats:
     """The nodal velocity errors, weighted so that their 2-norm is the L2 error.
 
     The vortices cross the sliding band of `build_square`, whose disc turns at `turning` rad/s.
+    Steps are longer and shorter by turns, by the share `unevenness`, and by the end the disc and
+    the stream have gained that share of their speed.
     """
     subdomain = RankMesh(grid, MPI.COMM_SELF)
     outside = ("inlet", "outlet", "sides")
@@ -66,23 +72,31 @@ def drifting_vortices(
         Boundaries(inlets=outside, slip=(), outlets=()),
     )
     rotation, step = Rotation(subdomain, turning), duration / steps
+    growth = unevenness / duration
+
+    def exact(points: Floats, time: float) -> Floats:
+        return taylor_green(points, time, strength, viscosity, growth * _STREAM[0])
+
     for level, time in ((flow.previous, -step), (flow.state, 0.0)):
-        rotation.turn_to(turning * time)
-        level[:] = taylor_green(subdomain.points, time, strength, viscosity)
-    integrator = Integrator(flow, step, tolerance, rotation=rotation, impulsive=False)
+        rotation.turn_to(turning * time * (1 + growth * time / 2))
+        level[:] = exact(subdomain.points, time)
+    flow.previous[:, 0] += growth * _STREAM[0] * step  # as `add_stream` leaves it
+    integrator = Integrator(
+        flow, step, tolerance, rotation=rotation, impulsive=False, clock=Clock(last_step=step)
+    )
     boundary = subdomain.on(*outside)
 
     def set_inlets() -> None:
-        exact = taylor_green(
-            subdomain.points[boundary], integrator.steps * step, strength, viscosity
-        )
-        flow.state[boundary, :2] = exact[:, :2]
+        flow.state[boundary, :2] = exact(subdomain.points[boundary], integrator.clock.time)[:, :2]
 
-    for _ in range(steps):
+    for number in range(steps):
+        integrator.step = step * (1 + unevenness * (-1) ** number)
+        rotation.angular_speed = turning * (1 + growth * (integrator.clock.time + integrator.step))
+        flow.add_stream(growth * _STREAM[0] * integrator.step)
         integrator.advance(set_inlets)
     areas = signed_areas(subdomain.points, subdomain.cells.astype(np.int64))
     mass = np.bincount(subdomain.cells.ravel(), np.repeat(areas / 3, 3))
-    error = flow.state - taylor_green(subdomain.points, duration, strength, viscosity)
+    error = flow.state - exact(subdomain.points, duration)
     return np.asarray(np.sqrt(mass)[:, None] * error[:, :2])
 
 

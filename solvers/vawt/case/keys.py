@@ -5,14 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from joulefem.base.probes import MEANING, repeated_columns
 from joulefem.base.schema import CaseTable, Faults, rule, table
 from joulefem.base.triangles import Floats
 from joulefem.geometries.imported.keys import Meshable
 from joulefem.geometries.imported.mesh import MeshNeeds
 from joulefem.geometries.vawt import rotor as geometry
+from joulefem.geometries.vawt.rotor import Channel
 from joulefem.solvers.vawt.case import real_rotor as real_rotor_keys
 from joulefem.solvers.vawt.case.blade import Blade
 from joulefem.solvers.vawt.case.imported_mesh import mesh_faults, mesh_needs
+from joulefem.solvers.vawt.case.probes import FlowProbe, faults_in_places
 from joulefem.solvers.vawt.case.report import Report
 from joulefem.solvers.vawt.case.size import faults_in_size
 from joulefem.solvers.vawt.case.tables import (
@@ -43,6 +46,7 @@ class Case(CaseTable, Meshable):
         "Asks for an estimate of the power with blade tips and support arms", default=None
     )
     report: Report = table("What the report shows", default={})
+    probes: list[FlowProbe] = table(MEANING, default=[])
     numerics: TurbineNumerics = table("Resolution", default={})
 
     may_change_on_resume: ClassVar[tuple[str, ...]] = (
@@ -117,6 +121,16 @@ class Case(CaseTable, Meshable):
                     yield f"domain.{key}", f"leaves the rotor no room; give more than {least:.3g} m"
 
     @rule
+    def probes_lie_in_the_air(self) -> Faults:
+        yield from repeated_columns(self.probes)
+        if mesh := self.own_mesh:
+            yield from faults_in_places(self.probes, mesh.points.min(0), mesh.points.max(0), 0.0)
+        elif self.probes:
+            box, shaft = self.channel, self.rotor.shaft_diameter / 2
+            low, high = (-box.upstream, -box.width / 2), (box.downstream, box.width / 2)
+            yield from faults_in_places(self.probes, low, high, shaft)
+
+    @rule
     def suits_the_model(self) -> Faults:
         if not 100 <= self.reynolds_number <= 1e8:
             yield (
@@ -138,6 +152,12 @@ class Case(CaseTable, Meshable):
             pitch=blade.pitch,
             shaft_radius=rotor.shaft_diameter / 2,
         )
+
+    @property
+    def channel(self) -> Channel:
+        if domain := self.domain:
+            return Channel(domain.upstream, domain.downstream, domain.width)
+        return Channel.open_air(self.geometry)
 
     @property
     def real_rotor_details(self) -> dict[str, Any] | None:

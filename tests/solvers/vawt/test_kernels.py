@@ -76,7 +76,7 @@ def test_a_third_scalar_is_one_more_declaration_and_unequal_steps_keep_the_order
     def after_a_second(pairs):
         names, at_rest = ("k", "omega", "age", "dye"), Boundaries(inlets=())
         flow = Flow(RankMesh(grid, MPI.COMM_SELF), 1e-3, 1.0, 0.1, at_rest, len(names))
-        scalars = [Scalar(name, name, 1.0, 0.0, None) for name in names]
+        scalars = [Scalar(name) for name in names]
         model = Transport(flow, scalars, closure, np.ones(len(grid.points)))
         last = None
         for step in [0.4 / pairs, 0.6 / pairs] * pairs:
