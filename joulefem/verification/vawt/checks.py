@@ -38,7 +38,7 @@ def space_order() -> Iterator[Measurement]:
 def time_order() -> Iterator[Measurement]:
     grid = testbeds.meshed(lambda: build_square(64))
     for unevenness, how in ((0.0, ""), (1 / 3, ", with unequal steps and changing speeds")):
-        errors = [testbeds.drifting_vortices(grid, n, unevenness=unevenness) for n in (6, 12, 24)]
+        errors = [testbeds.drifting_vortices(grid, n, unevenness=unevenness) for n in (12, 24, 48)]
         # Differences on one mesh cancel its error in space.
         coarse, fine = np.linalg.norm(np.diff(errors, axis=0), axis=(1, 2))
         yield Measurement(f"order in time of the velocity{how}", _order(coarse, fine, 2), 2.0, 0.25)

@@ -1,6 +1,7 @@
 """A tiny turbine as a `Simulation`, with probes, and solves that start from another's flow."""
 
 import math
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -112,11 +113,14 @@ def test_a_new_wind_reaches_the_rotor_at_once_and_leads_to_the_flow_of_its_own_c
     gust = running.step(turn, wind_speed=1.5 * WIND, rotor_speed=1.5 * SPEED)
     assert gust["inlet_velocity_x_m_s"] == pytest.approx(0.75)
     assert gust["unconverged_steps"] == 0
-    ours = [running.step(turn / 12)["torque_N_m"] for _ in range(12)]
+    azimuth, ours = np.transpose(
+        [itemgetter("azimuth_deg", "torque_N_m")(running.step(turn / 12)) for _ in range(12)]
+    )
     own = joulefem.solve(case.replace({"wind.speed": "0.75 m/s", "operation.revolutions": 2}))
-    theirs = own.tables["last_revolution"]["torque_N_m"][5::6]
-    # The gust more than doubles the torque. The other case's mesh has thinner cells on the wall.
-    np.testing.assert_allclose(ours, theirs, atol=0.06 * theirs.max())
+    last = own.tables["last_revolution"]
+    theirs = np.interp(azimuth, last["azimuth_deg"], last["torque_N_m"], period=360)
+    # The gust more than doubles the torque. The other has its own mesh, and a younger wake.
+    assert np.linalg.norm(ours - theirs) < 0.1 * np.linalg.norm(theirs)
     part, common = running.state.checkpoint.parts[0], running.state.checkpoint.common
     k = part["turbulence"][np.isin(part["nodes"], common["curve_inlet"]), 0]
     np.testing.assert_allclose(k, 1.5 * (0.01 * 0.75) ** 2)
