@@ -36,7 +36,7 @@ def checkpoint_of(turbine: Turbine, history: History, **more: ArrayLike) -> Chec
     }
     nodal = {"nodes": subdomain.nodes, **integrator.levels()}
     part = {name: array[: subdomain.owned] for name, array in nodal.items()}
-    return Checkpoint.of(FORMAT_VERSION, common, part)  # type: ignore[arg-type]
+    return Checkpoint.of(FORMAT_VERSION, common, part)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 
 from joulefem.base import probes
 from joulefem.base.schema import Faults, choice, rule
+from joulefem.base.triangles import Floats
+
+type Corner = tuple[float, float] | Floats
 
 _FIELDS = ("velocity_x_m_s", "velocity_y_m_s", "pressure_Pa", "vorticity_1_s")
 
@@ -19,7 +22,7 @@ class FlowProbe(probes.Probe):
 
 
 def faults_in_places(
-    given: Sequence[FlowProbe], low: Sequence[float], high: Sequence[float], shaft_radius: float
+    given: Sequence[FlowProbe], low: Corner, high: Corner, shaft_radius: float
 ) -> Faults:
     """`low` and `high` are the corners of the air's box."""
     for index, probe in enumerate(given):
