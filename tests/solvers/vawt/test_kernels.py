@@ -10,11 +10,14 @@ from scipy.sparse.linalg import spsolve
 
 from joulefem.base.triangles import signed_areas
 from joulefem.fem.moving.partition import adjacency
+from joulefem.fem.moving.probes import Probes
 from joulefem.fem.moving.rank_mesh import RankMesh
 from joulefem.fem.moving.rotation import Rotation
 from joulefem.fem.stepping.bdf2 import BackwardDifference
+from joulefem.geometries.vawt.layers import rotated
 from joulefem.geometries.vawt.testbeds import build_square
 from joulefem.solvers.vawt.flow import Boundaries, Flow
+from joulefem.solvers.vawt.integrator import Integrator
 from joulefem.solvers.vawt.physics.sst import Balance, Closure, sst_closure
 from joulefem.solvers.vawt.transfer import interpolated
 from joulefem.solvers.vawt.transport import Scalar, Transport
@@ -123,9 +126,45 @@ def test_the_band_tiles_the_gap_and_keeps_its_sparsity_at_any_angle(grid, angle)
 
 
 @settings(max_examples=5)
-@given(seed=st.integers(0, 10**6))
-def test_a_linear_field_is_transferred_exactly_and_never_extrapolated(grid, seed):
+@given(seed=st.integers(0, 10**6), angle=st.floats(-20, 20))
+def test_a_linear_field_is_transferred_exactly_and_never_extrapolated(grid, seed, angle):
     random = np.random.default_rng(seed)
     slopes, points = random.normal(size=(2, 3)), random.uniform(-1, 1, (300, 2))
-    values = interpolated(grid, grid.points @ slopes, np.vstack([points, [[1.5, 1.5]]]))
+    turned = np.where(grid.turning[:, None], rotated(grid.points, angle), grid.points)
+    values = interpolated(grid, turned @ slopes, np.vstack([points, [[1.5, 1.5]]]), angle)
     np.testing.assert_allclose(values, np.vstack([points, [[1, 1]]]) @ slopes, atol=1e-12)
+
+
+@settings(max_examples=10)
+@given(seed=st.integers(0, 10**6), angle=st.floats(-20, 20))
+def test_probes_find_a_linear_field_in_the_rotor_the_band_and_the_stator(grid, seed, angle):
+    subdomain, slope = RankMesh(grid, MPI.COMM_SELF), np.array([2.0, -3.0])
+    places = np.random.default_rng(seed).uniform(-1, 1, (100, 2))
+    probes = Probes(subdomain, [*places, (1.5, 0.0)])
+    Rotation(subdomain, 1.0).turn_to(angle)
+    found = probes.sample([subdomain.points @ slope] * 101)
+    np.testing.assert_allclose(found, [*(places @ slope), np.nan], atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_any_number_of_scalars_are_carried(grid, count):
+    """Dyes that fade at different rates, in a stream through the turning mesh."""
+
+    def dyes(rates):
+        subdomain = RankMesh(grid, MPI.COMM_SELF)
+        flow = Flow(subdomain, 1e-3, 1.0, 0.1, Boundaries(), len(rates))
+        flow.state[:, 0] = 1
+        model = Transport(
+            flow,
+            [Scalar(f"dye{rate}") for rate in rates],
+            lambda at: Closure(0, {f"dye{r}": Balance(at.viscosity, 0, r) for r in rates}),
+            np.ones(len(grid.points)),
+        )
+        integrator = Integrator(flow, 0.1, 1e-6, model, Rotation(subdomain, 1.0))
+        for _ in range(40):
+            integrator.advance()
+        return subdomain.points[:, 0], model.value
+
+    rates = 0.2 * np.arange(1, count + 1)
+    x, values = dyes(rates.tolist())
+    np.testing.assert_allclose(values, np.exp(-np.outer(x + 1, rates)), atol=0.03)
