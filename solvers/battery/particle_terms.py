@@ -149,7 +149,7 @@ class ParticleTerms:
 
     def diffusivity(self, material: MaterialNumbers, own: Any, T: Expr, theta: Expr) -> Outputs:
         """Without the Arrhenius factor, which `particle` has."""
-        law, inside = self.material.diffusivity_law, eq.guarded_stoichiometry(theta)
+        law, inside = self.material.diffusivity_law, eq.clipped_stoichiometry(theta)
         D = law(theta=inside, T=T) if law else material.diffusivity(theta)
         factors = (
             each.diffusivity_factor(material, inside, T) for each in self._with_arguments(own)

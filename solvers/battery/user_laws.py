@@ -160,7 +160,7 @@ def _material(
 ) -> Material:
     changes: dict[str, Any] = {}
     theta = np.linspace(*material.window, 21).clip(1e-6, 1 - 1e-6)
-    typical = {"theta": theta, "c": electrolyte.initial_concentration, "T": T}
+    typical: dict[str, Any] = {"theta": theta, "c": electrolyte.initial_concentration, "T": T}
     if law := laws.get("diffusivity"):
         curve = _LawCurve.of(law, "theta", T)
         curve.require_positive(theta)

@@ -113,9 +113,14 @@ def guarded_overpotential(drive: Expr, T: Expr) -> Expr:
 
 
 def guarded_stoichiometry(theta: Expr) -> Expr:
-    """The θ that a law is given: rounded as `occupancy` is, so that it lies between 0 and 1."""
+    """The θ that a reaction's law is given: between 0 and 1, and rounded as `occupancy` is."""
     held, free = sqrt(theta**2 + ROUNDING**2), sqrt((1 - theta) ** 2 + ROUNDING**2)
     return held / (held + free)
+
+
+def clipped_stoichiometry(theta: Expr) -> Expr:
+    """The θ that a diffusivity's law is given, which is so level beyond the ends."""
+    return max_value(min_value(theta, 1 - ROUNDING), ROUNDING)
 
 
 def occupancy(theta: Expr) -> Expr:

@@ -7,7 +7,7 @@ from joulefem.solvers.battery.operation import restart
 from joulefem.solvers.battery.solve import BatteryModel, prepare
 from joulefem.verification.battery.local_system import aged
 from joulefem.verification.battery.mechanisms import SolventDiffusionSei, TafelReduction, Wear
-from joulefem.verification.battery.small_cases import COARSE, trial_case
+from joulefem.verification.battery.small_cases import COARSE, run_case, trial_case
 
 CASE = trial_case("Charge at 1C for 1 minute", initial_soc=0.5, numerics=COARSE)
 
@@ -40,3 +40,16 @@ def test_a_mechanism_that_a_checkpoint_lacks_starts_afresh():
     state, _ = restart.restore(saved, system)
     assert (system.view(state, "salt") == plain.system.view(before, "salt")).all()
     assert (system.view(state, "active_share_negative") == 1).all()
+
+
+def test_a_uniform_section_ages_as_its_thickness_does():
+    def run(**keys):
+        case = trial_case("Charge at 1C for 1 minute", initial_soc=0.5, numerics=COARSE, **keys)
+        film, reduction = SolventDiffusionSei(solvent_supply=1e-12), TafelReduction(1e-3)
+        return run_case(aged(case, film, reduction, half_gap=0.02))
+
+    line, section = run(), run(section={"height": "0.1 mm"})
+    assert section.column("voltage_V")[-1] == pytest.approx(line.column("voltage_V")[-1], abs=2e-5)
+    gains = [each.solution.balances["lithium"].terms for each in (line, section)]
+    assert gains[1] == pytest.approx(gains[0], rel=1e-3, abs=1e-14)  # a time step's tolerance
+    assert all(each.passed for each in section.balances())
