@@ -24,7 +24,7 @@ def find_root(
     It starts from two trials of opposite sign, or from one and the expected `slope`, and then
     moves by at most `stride`. It ends at a value `within` that much of zero, or at a bracket no
     wider than `resolution`, and returns the last place tried. It gives None if the trials run
-    out, or the function gives NaN.
+    out, if the function gives NaN, or with neither bracket nor slope.
     """
     (x, value), (before, at_before) = known[-1], known[0]
     across = before if (value > 0) != (at_before > 0) else math.nan
@@ -36,6 +36,8 @@ def find_root(
             break
         secant = (value - at_before) / (x - before) if x != before else math.nan
         if math.isnan(across):
+            if not abs(slope) > 0:
+                break
             move = -value / (secant if _TRUSTED[0] < secant / slope < _TRUSTED[1] else slope)
             move = min(max(move, -stride), stride)
         else:

@@ -44,5 +44,7 @@ def test_from_one_point_it_strides_to_the_root(place, slope):
 
 
 def test_failure_is_no_root():
+    assert find_root(math.cos, (0.0, 1.0), (1.0, 0.54)) is None
+    assert find_root(math.cos, (0.0, 1.0), slope=0) is None
     assert find_root(lambda x: 1 + x * x, (0.0, 1.0), slope=1, stride=1) is None
     assert find_root(lambda x: math.nan, (0.0, -1.0), (1.0, 1.0), resolution=0.6) is None
