@@ -136,7 +136,8 @@ class Optimum(Study):
             before = units.shown(name, earlier[name]) if name in earlier else ""
             grid.append([name, units.shown(name, value), before])
         solves = sum(bool(design.folder) for design in record.designs)
-        kind = "Fit" if record.standard_errors else "Optimum"
+        fits = getattr(MODELS[self.model].analysis, "RESIDUALS", {})
+        kind = "Fit" if record.problem["result"] in fits else "Optimum"
         heading = self._heading(kind, f"{record.outcome} after {solves} solves")
         return heading, [row if start else row[:2] for row in grid]
 

@@ -21,6 +21,7 @@ _FIRST_RADIUS, _LATER_RADIUS, _ROUGH = 0.25, 0.08, 0.01
 _DIFFERENCE = 0.01  # of a range: well above the noise that remeshing and step control make
 _MARGIN = 1e-5  # COBYQA nears a limit from either side, and only one side counts
 _SOARS = 3.0
+_NEAR = 4.0  # tolerances
 _HALVINGS, _DRAWS_PER_SAMPLE = 16, 12
 _UNLIMITED = 10**6  # the caller counts the solves
 
@@ -89,10 +90,15 @@ class Search:
         while True:
             before, self._obstacles = self.best.point, 0
             self._refine(before, ~self._whole, radius, self._tolerance)
+            has_strayed = self._returned_to_requirements()
+            gain = np.abs(self.best.point - before).max()
             # An obstacle spoils COBYQA's model, so it starts afresh until that gains nothing.
-            if not self._obstacles or np.abs(self.best.point - before).max() < self._tolerance:
+            if has_strayed and radius > _NEAR * self._tolerance:
+                radius = _LATER_RADIUS if gain > _LATER_RADIUS else radius / 4
+            elif not (self._obstacles or has_strayed) or gain < self._tolerance:
                 return
-            radius = _LATER_RADIUS
+            else:
+                radius = min(radius, _LATER_RADIUS) if has_strayed else _LATER_RADIUS
 
     def rank(self, trial: Trial) -> tuple[float, float]:
         scales = self._slack_scales if len(self._slack_scales) else 1.0
@@ -145,6 +151,21 @@ class Search:
             constraints=[limits] if len(self._slack_scales) else [],
             options=options | {"maxfev": _UNLIMITED, "maxiter": _UNLIMITED},
         )
+
+    def _returned_to_requirements(self) -> bool:
+        """Whether COBYQA had ended far beyond a limit, as it can where the goal improves steeply.
+
+        The limit is then found by halving the way from the best design to that end.
+        """
+        inner, outer = self.best, self.trials[-1]
+        is_far = np.abs(outer.point - inner.point).max() > _NEAR * self._tolerance
+        if not is_far or (outer.slacks >= 0).all() or outer.objective >= inner.objective:
+            return False
+        met, broken = inner.point, np.where(self._whole, inner.point, outer.point)
+        while (inner.slacks >= 0).all() and np.abs(broken - met).max() > self._tolerance:
+            (trial,) = self._try([middle := (met + broken) / 2])
+            met, broken = (middle, broken) if trial and (trial.slacks >= 0).all() else (met, middle)
+        return True
 
     def _nearest_possible(self, point: Array, inner: Array) -> Array:
         """On the way to `inner`. Validating is cheap, and the best design often just fits."""

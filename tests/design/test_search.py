@@ -54,6 +54,13 @@ def test_meets_a_curved_requirement_from_the_right_side():
     assert best == pytest.approx(0.5 * np.array([0.8, 0.7]) / np.hypot(0.8, 0.7), abs=3e-3)
 
 
+@pytest.mark.parametrize("edge", [28, 42, 55, 70])
+def test_finds_the_limit_though_the_goal_soars_beyond_it(edge):
+    span = Span(10, 300, "", log=False, whole=False)
+    _, best, _ = search(lambda x: -1 / x[0] ** 2, [span], lambda x: [1 / edge - 1 / x[0]])
+    assert edge <= best[0] < edge + 0.6  # twice the tolerance
+
+
 def test_slides_along_the_edge_of_what_is_possible():
     _, best, _ = search(bowl, [UNIT] * 2, possible=lambda x: x.sum() < 0.9)
     assert best == pytest.approx([0.5, 0.4], abs=5e-3)
