@@ -133,7 +133,7 @@ def test_failed_and_impossible_designs_are_survived(call, cell, rows, tmp_path):
     cell.write_text(cell.read_text() + layer.format("1e16") + layer.format("1e18"))
     vary = [
         "--vary",
-        "layers.2.donors=1e14:1e19 cm^-3:log",
+        "layers.2.donors=1e14:1e21 cm^-3:log",
         "--vary",
         "circuit.series_resistance=-1:0.5 ohm*cm^2",
     ]
