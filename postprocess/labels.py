@@ -37,6 +37,11 @@ def words_of(name: str) -> str:
     return split_unit(name)[0]
 
 
+def heading_of(name: str) -> str:
+    words = words_of(name)
+    return words[:1].upper() + words[1:]
+
+
 def as_printed(value: Any) -> str:
     """A key's value with its unit as print has it: "5 um" gives "5 µm"."""
     if isinstance(value, list | tuple):

@@ -95,15 +95,15 @@ def as_html(run: "Run", title: str, analysis: Any) -> str:
 def _parts(run: "Run", title: str, analysis: Any) -> dict[str, Any]:
     name, error = run.summary.get("name"), run.summary.get("error")
     contents = {
-        "tables": ", ".join(run.tables),
-        "fields": ", ".join(run.fields),
-        "folder": str(run.folder or ""),
+        "Tables": ", ".join(run.tables),
+        "Fields": ", ".join(run.fields),
+        "Folder": str(run.folder or ""),
     }
     return {
         "heading": f"{name}: " * bool(name) + title + f", {run.status}" * (run.status != "done"),
         "description": description_of(analysis, run),
         "headline": {
-            labels.words_of(result): shown(result, value)
+            labels.heading_of(result): shown(result, value)
             for result, value in headline_of(analysis, run.results).items()
         },
         "remarks": [f"error: {error}"] * bool(error) + [f"warning: {w}" for w in run.warnings],

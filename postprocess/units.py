@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from joulefem.postprocess.labels import format_value, split_unit, with_unit
+from joulefem.postprocess.labels import format_value, heading_of, split_unit, with_unit
 
 ZERO_CELSIUS = 273.15
 
@@ -124,8 +124,7 @@ def shown_with_error(name: str, value: float, error: float) -> str:
 
 
 def axis_label(name: str, unit: Unit) -> str:
-    words = split_unit(name)[0]
-    return unit.label(words[:1].upper() + words[1:])
+    return unit.label(heading_of(name))
 
 
 def figures(number: float, digits: int) -> str:
