@@ -13,6 +13,7 @@ from joulefem.postprocess.battery.sketch import sketch
 from joulefem.postprocess.figure import SKETCH, Canvas, Figure
 from joulefem.postprocess.fit import measurement_figures
 from joulefem.postprocess.plots import COLOURS, chart
+from joulefem.postprocess.probe_view import probe_figures
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.units import unit_of
 
@@ -30,6 +31,7 @@ def figures(run: Run) -> list[Figure]:
             curve=CURVES[0],
         ),
         *measurement_figures(run, compared),
+        *probe_figures(run, lambda run: series.first_cycles(run)[0], shown),
         *capacity_figures(run),
         Figure(
             "losses.png",

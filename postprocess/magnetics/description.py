@@ -29,7 +29,7 @@ def describe(run: Run) -> dict[str, str]:
         ),
         "Back plate": keys.length("back_plate.thickness", "{} of steel"),
         "Coils": listed(
-            f"{poles} of {keys.length('coils.outer_diameter', '⌀ {}')}",
+            f"{poles:.0f} of {keys.length('coils.outer_diameter', '⌀ {}')}",
             f"{counted(layers, 'layer')} of {keys.text('coils.turns_per_layer')} turns",
             keys.text("coils.wire_awg", "AWG {}"),
             keys.length("coils.wire_diameter", "wire of {}"),

@@ -88,6 +88,9 @@ def headline_of(analysis: Any, results: Mapping[str, Any]) -> dict[str, Any]:
 def description_of(analysis: Any, run: Run) -> dict[str, str]:
     """What was simulated: the device, its dimensions and the conditions."""
     lines = analysis.describe(run) if run.summary.get("inputs") else {}
+    origin = run.summary.get("fingerprint") or {}
+    lines["Own laws"] = ", ".join(origin.get("laws", ()))
+    lines["Begun from"] = "the state of an earlier solve" * ("start" in origin)
     return {subject: text for subject, text in lines.items() if text}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from joulefem.postprocess.figure import SKETCH, Canvas, Figure
 from joulefem.postprocess.plots import COLOURS, chart
+from joulefem.postprocess.probe_view import probe_figures
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.vawt import flow_scenes
 from joulefem.postprocess.vawt.analysis import CURVES
@@ -47,6 +48,7 @@ def figures(run: Run) -> list[Figure]:
             _forces,
         ),
         Figure("revolutions.png", "Power coefficient of each revolution.", _revolutions),
+        *probe_figures(run, lambda run: run.tables["loads"]),
     ]
     if snapshots := snapshots_of(run):
         drawn = [*drawn, *flow_figures(run, snapshots), *_scenes(run, snapshots)]

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.axes import Axes
 
+import joulefem
 from joulefem.base.errors import InputError
 from joulefem.models import MODELS
 from joulefem.postprocess import showing
@@ -65,6 +66,22 @@ def test_runs_over_each_other_share_the_first_ones_units():
 
 def test_a_column_of_another_table_is_found():
     assert plot("pv", "external_quantum_efficiency").get_xlabel() == "Wavelength (nm)"
+
+
+def test_probes_are_drawn_by_field_and_a_continued_run_says_so():
+    probes = [
+        {"field": "concentration_mol_m3", "at": "10 um"},
+        {"field": "CONCENTRATION_mol_m3", "at": "160 um", "name": "deep"},
+    ]
+    keys = {"protocol": ["Discharge at 1C for 1 minute"], "probes": probes}
+    case = joulefem.example("battery").replace(keys | {"numerics.resolution": "coarse"})
+    first = joulefem.solve(case)
+    (axes,) = first.plot("probes")
+    assert [line.get_label() for line in axes.lines] == ["probe1 at 10 µm", "deep at 160 µm"]
+    salt = first.tables["timeseries"]["deep_concentration_mol_m3"]
+    np.testing.assert_allclose(axes.lines[1].get_ydata(), salt / 1000)
+    assert "earlier solve" not in str(first)
+    assert "earlier solve" in str(joulefem.solve(case, start=first))
 
 
 def test_an_unknown_name_lists_the_choices():
