@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 import joulefem
 from joulefem import InputError
 from joulefem.app.examples import list_examples
+from joulefem.app.saving import save_case
+from joulefem.base.reading.file import InputFile
 from joulefem.solvers.battery.parameters.bpx_file import SHIPPED
 
 CELL = {"model": "battery", "parameters": "lg-m50", "protocol": ["Discharge at 3 A for 60 seconds"]}
@@ -250,3 +252,11 @@ def test_a_case_shows_its_keys_as_text(cell):
     case = driven(cell, (TIME, CURRENT)).replace({"profiles.<b>": (TIME, CURRENT)})
     assert 'parameters = "lg-m50"' in repr(case) and "cycles" not in repr(case)
     assert "&lt;b&gt;" in case._repr_html_() and "cycles" in case._repr_html_()
+
+
+def test_a_file_that_names_another_is_saved_with_it(tmp_path):
+    mesh = InputFile("mesh.xdmf", b"names mesh.h5", (InputFile("mesh.h5", b"points"),))
+    (tmp_path / "mesh.h5").write_text("mine")
+    save_case(tmp_path / "case.toml", {"file": "far/mesh.xdmf"}, {"far/mesh.xdmf": mesh})
+    assert 'file = "mesh-2/mesh.xdmf"' in (tmp_path / "case.toml").read_text()
+    assert [(tmp_path / n).read_text() for n in ("mesh.h5", "mesh-2/mesh.h5")] == ["mine", "points"]
