@@ -65,30 +65,29 @@ class Stepper:
         """From the turbine's present state. `held` are the speeds that it is on its way to."""
         self._turbine, self._history = turbine, turbine.new_history()
         self.held, self.time = held or turbine.speeds, turbine.time
-        self._samples = np.zeros((0, 0))
+        self._samples, case = np.zeros((0, 0)), turbine.case
+        probes = [(probe.at, probe.field) for probe in case.probes]
+        self._sampling = repr((case.air.density, case.rotor.height, probes))
+        """What else than the flow decides the samples."""
         self._unconverged: tuple[int, ...] = ()
 
     def state(self) -> dict[str, Any]:
         """What a checkpoint needs besides the flow."""
         turbine = self._turbine
         of_flow = {"steps": turbine.integrator.steps, "speeds": turbine.speeds}
-        return of_flow | {"held": self.held, "time": self.time, "samples": self._samples}
+        sampled = {"time": self.time, "samples": self._samples, "sampling": self._sampling}
+        return of_flow | {"held": self.held} | sampled
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Once the turbine has that state's flow, on the same mesh."""
-        self.time = float(state["time"])
-        if state["samples"].shape[1] == _ROW + self._history.as_array().shape[1]:
-            self._samples = state["samples"].copy()
+        if state["sampling"] == self._sampling:
+            self.time, self._samples = float(state["time"]), state["samples"].copy()
 
     def step(self, duration: float, held: Speeds) -> Outputs:
         """Collective. After an error nothing has changed."""
         turbine, integrator = self._turbine, self._turbine.integrator
-        start, cautious_until, speeds = (
-            integrator.saved(),
-            integrator.cautious_until,
-            turbine.speeds,
-        )
-        end = self.time + duration
+        start, speeds = integrator.saved(), turbine.speeds
+        cautious_until, end = integrator.cautious_until, self.time + duration
         try:
             progress = self._advance(end, held, start)
         except BaseException:
@@ -99,7 +98,9 @@ class Stepper:
         self.held, self.time, self._samples = held, end, progress.samples
         impulse = progress.impulse - self._impulse_after(progress.samples, end)
         self._unconverged = progress.unconverged
-        return self._outputs(impulse / duration) | {"unconverged_steps": len(progress.unconverged)}
+        is_instant = duration < _ROUNDING * turbine.usual_step
+        outputs = self._outputs(None if is_instant else impulse / duration)
+        return outputs | {"unconverged_steps": len(progress.unconverged)}
 
     def doubts(self) -> Iterator[tuple[str, str]]:
         """Of the last step, each after its kind."""
@@ -145,13 +146,16 @@ class Stepper:
     def _take_step(self, end: float, held: Speeds, progress: _Progress) -> _Progress:
         turbine, integrator = self._turbine, self._turbine.integrator
         integrator.step = self._length(end - turbine.time, held)
-        before = [turbine.time, integrator.clock.angle, *turbine.speeds]
-        speeds = self._towards(held, integrator.step)
+        is_first = not integrator.steps  # the start is sudden at any speeds
+        speeds = held if is_first else self._towards(held, integrator.step)
+        before = [turbine.time, integrator.clock.angle, *speeds]
         turbine.flow.add_stream(speeds.wind - turbine.speeds.wind)
         turbine.impose(speeds)
+        if is_first:
+            turbine.rotation.turn_to(integrator.clock.angle)
         has_failed = not integrator.advance()
         row = np.append(turbine.measure(), has_failed)
-        # The loads before the first step are not known, so its own stand for them.
+        # Without an earlier sample, this step's loads and speeds stand for those at its start.
         last = progress.samples[-1] if len(progress.samples) else np.append(before, row)
         samples = np.array([last, np.append([turbine.time, integrator.clock.angle, *speeds], row)])
         impulse = progress.impulse + self._impulse_after(samples, last[_TIME])
@@ -192,7 +196,7 @@ class Stepper:
         ends = np.array([_at(samples, time), samples[-1]])
         return float(self._history.total(ends[:, _ROW:], TORQUE).mean() * (ends[1, _TIME] - time))
 
-    def _outputs(self, mean_torque: float) -> Outputs:
+    def _outputs(self, mean_torque: float | None) -> Outputs:
         case, history, sample = self._turbine.case, self._history, _at(self._samples, self.time)
         _, angle, wind, rotor = sample[:_ROW].tolist()
         rows = sample[None, _ROW:]
@@ -205,7 +209,7 @@ class Stepper:
             "rotor_speed_rad_s": rotor,
             "tip_speed_ratio": rotor * case.rotor.diameter / 2 / wind,
             "torque_N_m": loads["torque_N_m"],
-            "mean_torque_N_m": mean_torque,
+            "mean_torque_N_m": loads["torque_N_m"] if mean_torque is None else mean_torque,
             "power_W": power,
             "power_coefficient": power / case.wind_power * (case.wind.speed / wind) ** 3,
             "thrust_N": history.total(rows, THRUST).item(),

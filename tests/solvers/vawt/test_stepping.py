@@ -136,6 +136,19 @@ def test_very_different_speeds_are_reached_and_converge(running, wind, speed):
     assert after["unconverged_steps"] == 0
 
 
+def test_a_free_rotor_starts_from_rest(at_rest):
+    simulation, inertia, speed, angle = at_rest.copy(), 0.2, 0.0, 0.0
+    assert simulation.step(12 * STEP, wind_speed=0.6, rotor_speed=0)["azimuth_deg"] == 0
+    for _ in range(10):
+        outputs = simulation.step(4 * STEP, rotor_speed=speed)
+        angle += speed * 4 * STEP
+        speed += outputs["mean_torque_N_m"] * 4 * STEP / inertia
+    assert speed < 0  # heading into the wind, the one blade feels only drag
+    assert math.radians(outputs["azimuth_deg"]) == pytest.approx(angle, rel=0.05)
+    instant = simulation.step(1e-18)
+    assert instant["mean_torque_N_m"] == instant["torque_N_m"] == outputs["torque_N_m"]
+
+
 @pytest.mark.parametrize(
     ("name", "value"), [("wind_speed", 0), ("wind_speed", -1), ("rotor_speed", 11)]
 )
