@@ -150,7 +150,7 @@ class Simulation:
         shared = self._shared
         if (holder := shared.holder()) is not self:
             if holder is not None:
-                _ = holder.state
+                _ = holder.state  # kept until its turn comes again
             shared.model.restore(self.state.checkpoint)
             shared.holder = weakref.ref(self)
         return shared.model

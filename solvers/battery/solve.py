@@ -27,7 +27,7 @@ from joulefem.solvers.battery.operation.carry_over import carried_over
 from joulefem.solvers.battery.operation.probes import Probes
 from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
 from joulefem.solvers.battery.operation.step_runner import StepRunner
-from joulefem.solvers.battery.operation.stepping import INPUTS, Stepping
+from joulefem.solvers.battery.operation.stepping import INPUTS, Moment, Stepping
 from joulefem.solvers.battery.section.meshing import build_section
 from joulefem.solvers.battery.user_laws import with_laws
 
@@ -74,6 +74,8 @@ class BatteryModel(ModelInTime):
             job.warn(caution)
         self._case = case = restart.as_begun(case, saved)
         self._start: Array | None = None
+        self._latest: tuple[Checkpoint, Moment] | None = None
+        """A controller that looks ahead returns to one state many times."""
         # A few hundred unknowns are solved sooner than they are sent to another rank.
         self._is_idle = not (job.is_root or case.section)
         if job.comm.size > 1 and not case.section:
@@ -103,9 +105,13 @@ class BatteryModel(ModelInTime):
         progress = restart.Progress(step_start=now.time)
         state = self._run_class.checkpoint_at(self._runner.system, now.state, progress, now.pause)
         state.common.update(Arrays(now.held()))
+        self._latest = state, now
         return state
 
     def restore(self, state: Checkpoint) -> None:
+        if self._latest and self._latest[0] is state:
+            self._stepping.now = self._latest[1]
+            return
         system = self._runner.system
         saved = carried_over(state.up_to(restart.FORMAT_VERSION), system)
         try:
