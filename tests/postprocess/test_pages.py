@@ -12,13 +12,15 @@ import pyvista
 import joulefem
 from joulefem.app.examples import list_examples
 from joulefem.app.summary import new_summary
+from joulefem.base.folder import RunFolder
 from joulefem.base.units import to_si
 from joulefem.models import MODELS
 from joulefem.postprocess import fit, labels
 from joulefem.postprocess.figure import SKETCH, Live
 from joulefem.postprocess.mesh_view import skin_and_edges
+from joulefem.postprocess.reports import optimization_report, sweep_report
 from joulefem.postprocess.reports import run_report as report
-from joulefem.postprocess.reports import sweep_report
+from joulefem.postprocess.reports.optimization_report import Design, Record
 from joulefem.postprocess.run import Run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures/v1"
@@ -110,6 +112,23 @@ def test_a_fit_shows_the_residuals_that_the_result_is_the_rms_of(model, result, 
             pytest.approx(share * run.results[result])
         )
         assert unit in axes.get_ylabel()
+
+
+def test_a_fits_page_sets_the_case_as_given_against_the_best(tmp_path, monkeypatch):
+    for number in range(2):
+        shutil.copytree(FIXTURES / "battery", tmp_path / f"cases/{number:04}")
+    (tmp_path / "cases/0000/measurement.csv").write_text("time_s,voltage_V\n10,9\n")
+    goal, key = "measured_voltage_rmse_V", "bpx.separator.thickness"
+    best = Design({key: "21 um"}, "feasible", "cases/0001", {goal: 0.002})
+    problem = {"result": goal, "maximize": False, "require": [], "vary": [f"{key}=20:30 um"]}
+    record = Record("cell", "battery", problem, [], "", best=0, designs=[best])
+    replace(record, own_folder="cases/0000").write(folder := RunFolder(tmp_path))
+    drawn = {}
+    monkeypatch.setattr(fit, "draw", lambda runs, path: drawn.update(runs) or path.touch())
+    page = optimization_report.write(MODELS["battery"], folder, plots=True)
+    assert {name: len(run.residuals) for name, run in drawn.items()} == {"Before": 1, "After": 3}
+    assert re.search(r">21 µm</td>.*?>15 µm</td>.*?20 to 30 µm", page)
+    assert re.search(r">2 mV</td>.*?>10.42 mV<", page)
 
 
 def test_a_missing_table_names_the_nearest():
