@@ -9,7 +9,7 @@ from joulefem.base.errors import InputError
 from joulefem.base.tables import Array
 from joulefem.fem.unknowns import NODES
 from joulefem.solvers.battery.cell import CellSystem
-from joulefem.solvers.battery.discretisation import Particles
+from joulefem.solvers.battery.discretisation import Indices, Particles
 from joulefem.solvers.battery.sphere import discretise_sphere
 
 
@@ -76,7 +76,7 @@ def _joined(parts: list[Arrays], name: str, place: str) -> Array:
     return _in_order(np.concatenate([part[name] for part in parts], axis=-1), numbers)
 
 
-def _in_order(values: Array, numbers: Array) -> Array:
+def _in_order(values: Array, numbers: Indices) -> Array:
     return values[..., np.unique(numbers, return_index=True)[1]]
 
 

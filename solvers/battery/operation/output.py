@@ -10,6 +10,7 @@ from joulefem.base.job import Job
 from joulefem.base.tables import Array
 from joulefem.fem.io.fields import FieldWriter
 from joulefem.solvers.battery.cell import CellSystem
+from joulefem.solvers.battery.discretisation import Indices
 from joulefem.solvers.battery.operation.restart import Progress
 from joulefem.solvers.battery.operation.step_runner import Leg
 from joulefem.solvers.battery.terms import HEATS, LOSSES
@@ -143,6 +144,6 @@ class Snapshots:
         self._history.write_arrays(times[-1], points.reshape(-1, 2), quads, "quad", values)
 
 
-def _quads(shape: tuple[int, ...]) -> Array:
+def _quads(shape: tuple[int, ...]) -> Indices:
     n = np.arange(np.prod(shape)).reshape(shape)
     return np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1).reshape(-1, 4)

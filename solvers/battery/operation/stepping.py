@@ -17,7 +17,7 @@ from joulefem.solvers.battery.operation.amounts import Amount
 from joulefem.solvers.battery.operation.floors import FloorWatch
 from joulefem.solvers.battery.operation.limits import Ending
 from joulefem.solvers.battery.operation.output import COLUMNS
-from joulefem.solvers.battery.operation.protocol import Step
+from joulefem.solvers.battery.operation.protocol import Step, Verb
 from joulefem.solvers.battery.operation.step_runner import ROW, Leg, Pause, StepRunner
 from joulefem.solvers.battery.operation.step_totals import integrate
 
@@ -146,7 +146,7 @@ class Stepping:
             return Step(text, "hold", Amount(level / cells, unit), duration=until)
         if not level:
             return Step(text, "rest", duration=until)
-        verb = "discharge" if level > 0 else "charge"
+        verb: Verb = "discharge" if level > 0 else "charge"
         return Step(text, verb, Amount(abs(level), unit), duration=until)
 
     def _warn(self, leg: Leg) -> None:
