@@ -68,7 +68,7 @@ def _cells_from_above(axes: Any, body: dict[str, Any], keys: Inputs) -> None:
     diameter, gap = keys.si("thermal.diameter", "m"), keys.si("pack.gap", "m")
     size = np.array([diameter or keys.si(f"thermal.{n}", "m") for n in ("width", "thickness")])
     count = body["series"] * body["parallel"]
-    style: Any = {"fc": "#7fd1b6", "ec": "0.3", "lw": 0.7}
+    style: Any = {"fc": "#7fd1b6", "ec": "0.3", "lw": 0.7, "clip_on": False}
     for cell in range(count):
         x, y = np.array(divmod(cell, body["rows"])[::-1]) * (size + gap)
         corner = x - size[0] / 2, y - size[1] / 2
