@@ -87,7 +87,7 @@ def run(
     Under mpiexec or srun every rank makes this call. Raises InputError, SolverError or Stopped.
     """
     loaded = case_from(case)
-    folder = Path("runs", loaded.name) if out is None else Path(out)
+    folder = Path("runs", loaded.name) if out is None else Path(out).expanduser()
     return pipeline.run(loaded, folder, ranks=ranks, plots=plots, resume=resume, force=force)
 
 
@@ -105,9 +105,9 @@ def open_state(path: PathLike) -> State:
 
 def open_run(path: PathLike) -> Run:
     """The results, tables and fields in a run folder. Needs no solver."""
-    return Run(Path(path))
+    return Run(Path(path).expanduser())
 
 
 def open_surrogate(path: PathLike) -> Surrogate:
     """What `joulefem surrogate` fitted, from a sweep's folder or from its surrogate.json alone."""
-    return read_surrogate(Path(path))
+    return read_surrogate(Path(path).expanduser())

@@ -1,5 +1,6 @@
 """What a run left, in its folder or in memory."""
 
+import copy
 import json
 import xml.etree.ElementTree as ET
 from collections.abc import Callable, Iterator, Mapping
@@ -77,7 +78,7 @@ class Run:
 
     @property
     def balances(self) -> dict[str, Any]:
-        return dict(self.summary["balances"])
+        return copy.deepcopy(dict(self.summary["balances"]))
 
     @property
     def details(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from joulefem.app.drawing import write_report
 from joulefem.app.failures import explained
 from joulefem.app.ranks import alone
 from joulefem.app.summary import format_summary, new_summary, write_summary
-from joulefem.app.threads import one_thread
+from joulefem.app.threads import in_turn, one_thread
 from joulefem.base.errors import InputError
 from joulefem.base.folder import RunFolder
 from joulefem.base.job import Job
@@ -71,6 +71,7 @@ def solve_in_memory(case: Case, start: State | None = None) -> Result:
 def job_in_memory(case: Case, store: MemoryStore) -> Iterator[Job]:
     """On this rank alone. Its meshes last until the block ends."""
     with (
+        in_turn,
         explained(),
         tempfile.TemporaryDirectory(prefix="joulefem-") as meshes,
         console.progress() as show,

@@ -1,7 +1,6 @@
 """Stepping a device in time, as a controller does."""
 
 import math
-import numbers
 import os
 import weakref
 from collections.abc import Mapping
@@ -16,8 +15,9 @@ from joulefem.app import stages
 from joulefem.app.case import Case, case_from
 from joulefem.app.failures import explained
 from joulefem.app.memory_run import job_in_memory, prepare, state_of
+from joulefem.app.overrides import plain
 from joulefem.app.petsc_options import petsc_options
-from joulefem.app.threads import one_thread
+from joulefem.app.threads import in_turn, one_thread
 from joulefem.base.errors import InputError, suggest
 from joulefem.base.model import ModelInTime
 from joulefem.base.schema import read_quantity
@@ -57,6 +57,7 @@ class Simulation:
                 model = MODELS[case.model].solver(case.values, job)
         assert isinstance(model, ModelInTime)
         self._job, self._shared = job, _Shared(model, weakref.ref(self))
+        self._warnings = job.warnings
         self._steps: Steps | None = None
         self._known: State | None = None
         """Its state, if that has been taken since the last step."""
@@ -73,20 +74,25 @@ class Simulation:
 
         Values are numbers in SI, pint quantities or texts such as "25 degC".
         """
-        units = self._shared.model.inputs
+        model = self._shared.model
+        units = model.inputs
         for name in inputs:
             if name not in units:
                 raise InputError(f'step has no input "{name}"; {suggest(name, units)}')
         if (seconds := _in_si("duration", duration, "s")) <= 0:
             raise InputError(f"step: duration = {duration} is out of range; it must be above 0 s")
-        values = {n: _in_si(n, value, units[n]) for n, value in inputs.items() if value is not None}
-        model = self._take_model()
-        with explained(), one_thread():
+        values = {
+            name: _in_si(name, model.read_input(name, value), units[name])
+            for name, value in inputs.items()
+            if value is not None
+        }
+        self._take_model()
+        with in_turn, explained(), one_thread():
             try:
                 outputs = model.step(seconds, values)
+                self._steps = Steps(outputs, self._steps)
             finally:
                 self._known = None
-        self._steps = Steps(outputs, self._steps)
         return dict(outputs)
 
     @property
@@ -110,7 +116,7 @@ class Simulation:
     def copy(self) -> "Simulation":
         """Another that goes its own way from here, in the same thread."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _known=self.state)
+        vars(twin).update(vars(self), _known=self.state, _warnings=self.warnings)
         return twin
 
     __copy__ = copy
@@ -127,7 +133,7 @@ class Simulation:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._job.warnings)
+        return list(self._warnings)
 
     @property
     def table(self) -> dict[str, NDArray[Any]]:
@@ -152,23 +158,18 @@ class Simulation:
             if holder is not None:
                 _ = holder.state  # kept until its turn comes again
             shared.model.restore(self.state.checkpoint)
-            shared.holder = weakref.ref(self)
+            shared.holder, self._job.warnings = weakref.ref(self), self._warnings
         return shared.model
 
 
 def _in_si(name: str, value: Any, unit: str) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if not math.isfinite(value):
-            raise InputError(f"step: {name} = {value} is not a finite number")
-        return float(value)
-    if hasattr(value, "total_seconds"):
-        value = f"{value.total_seconds()!r} s"
-    elif hasattr(value, "units") and np.ndim(value.magnitude) == 0:
-        value = f"{float(value.magnitude)!r} {value.units:D}"
     try:
-        return read_quantity(value, unit, f"2 {unit}")
+        read = value if isinstance(value, float) else plain(value)
+        if isinstance(read, int | float) and not isinstance(read, bool):
+            if not math.isfinite(read):
+                raise ValueError("is not a finite number")
+            return float(read)
+        return read_quantity(read, unit, f"2 {unit}")
     except ValueError as error:
         raise InputError(f"step: {name} = {str(value)[:60]} {error}") from None
 

@@ -1,12 +1,19 @@
-"""One BLAS thread for a solve in a user's process, where NumPy has started its threads already."""
+"""Solving in a user's process, which has threads of its own: NumPy's, and perhaps Python's."""
 
 import functools
 import importlib
 import os
+import threading
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 _USERS_CHOICES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+in_turn = threading.RLock()
+"""Held for a solve or a step, since a process has one Gmsh, one PETSc and one log."""
+os.register_at_fork(
+    before=in_turn.acquire, after_in_parent=in_turn.release, after_in_child=in_turn.release
+)
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -8,6 +8,8 @@ import gmsh
 
 @contextmanager
 def gmsh_session() -> Iterator[None]:
+    if gmsh.isInitialized():
+        gmsh.finalize()  # the user's model and options would become part of ours
     # An interruptible session would take SIGINT away from the run's own handler.
     gmsh.initialize(readConfigFiles=False, interruptible=False)
     try:

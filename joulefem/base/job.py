@@ -72,8 +72,8 @@ class Job:
     def warn(self, text: str) -> None:
         """A warning for the terminal, summary.json and the report."""
         if self.is_root and text not in self.warnings:
+            log.warning(text)  # first, since it raises each time if the user has made it an error
             self.warnings.append(text)
-            log.warning(text)
 
     def progress(self, fraction: float, text: str) -> None:
         """How far the solve is, from 0 to 1. Cheap enough to call at every step."""

@@ -49,6 +49,10 @@ class ModelInTime(Model):
     inputs: ClassVar[Mapping[str, str]]
     """What a step takes, with the SI units."""
 
+    def read_input(self, name: str, value: Any) -> Any:
+        """In SI if it has a unit that only the model knows, such as a C-rate; else as it is."""
+        return value
+
     @abstractmethod
     def step(self, duration: float, inputs: Mapping[str, float]) -> Outputs:
         """Advance by `duration` > 0 seconds, and tell of the new state and of the step.

@@ -40,6 +40,8 @@ _SALT_RUNS_LOW = 1.6
 """A fall of 2 from c/c0 = 2 to 0 is the limit of a symmetric cell; this leaves a margin."""
 _SPARE, _SALT_IS_OUT = 3.0, 0.01
 """A mesh serves loads that would take this many times its cells, until c/c0 falls to this."""
+_SPARE_SLOWING = 30.0
+"""And it serves in the cold, until lithium diffuses this many times slower in some particle."""
 _SHELL_GROWTH, _MOST_SHELLS = 4.0, 16
 _THIN_SKIN = 0.05
 """In radii. Under it, a particle's surface fills or empties while its centre is as it began."""
@@ -94,6 +96,8 @@ class Reach:
     """Of one cell, in A."""
     least_salt: tuple[float, float]
     """On discharge and on charge, in mol/m³."""
+    coldest: float
+    """In K."""
 
     @classmethod
     def of(cls, case: Case) -> "Reach":
@@ -102,7 +106,10 @@ class Reach:
         current = peak * case.cell.area * _SPARE * (1 + _FEWEST_CELLS / 2 / steepest)
         low = _SALT_IS_OUT * case.cell.electrolyte.initial_concentration
         down, up = (0.0 if _may_run_out_of_salt(case, way) else low for way in (True, False))
-        return cls(current, (down, up))
+        materials = (m for layer in case.cell.layers.values() for m in layer.materials)
+        energy = max(1.0, *(material.diffusion_energy for material in materials))
+        coldest = 1 / (1 / _coldest(case) + math.log(_SPARE_SLOWING) * GAS_CONSTANT / energy)
+        return cls(current, (down, up), coldest)
 
     def covers(self, current: float, salt: float) -> bool:
         return abs(current) <= self.current and (

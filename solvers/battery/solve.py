@@ -1,9 +1,10 @@
 """A battery case from its mesh to its tables."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from mpi4py import MPI
 
@@ -23,6 +24,7 @@ from joulefem.solvers.battery.case.warnings import cautions
 from joulefem.solvers.battery.cell import CellSystem
 from joulefem.solvers.battery.discretisation import Discretisation, discretise
 from joulefem.solvers.battery.operation import restart
+from joulefem.solvers.battery.operation.amounts import parse_amount
 from joulefem.solvers.battery.operation.carry_over import carried_over
 from joulefem.solvers.battery.operation.probes import Probes
 from joulefem.solvers.battery.operation.protocol_run import ProtocolRun
@@ -96,6 +98,13 @@ class BatteryModel(ModelInTime):
         with job.timed("stepping"):
             run.finish()
         return run.solution()
+
+    def read_input(self, name: str, value: Any) -> Any:
+        if name == "current" and isinstance(value, str):
+            sign, rate = (-1, value[1:]) if value.startswith("-") else (1, value)
+            with suppress(ValueError):
+                return sign * parse_amount(rate, "C", "").in_si(self._runner.system.cell.one_c)
+        return value
 
     def step(self, duration: float, inputs: Mapping[str, float]) -> Outputs:
         return self._stepping.step(duration, inputs)

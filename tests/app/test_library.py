@@ -6,8 +6,10 @@ import sys
 import tempfile
 import types
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import gmsh
 import numpy as np
 import pytest
 
@@ -98,6 +100,31 @@ def test_warnings_are_pythons_and_point_at_the_users_line(tmp_path):
         pytest.raises(joulefem.JoulefemWarning),
     ):
         joulefem.solve(brief)
+
+
+def test_solves_in_threads_take_turns():
+    def voltages(current):
+        case = BATTERY | {"protocol": [f"Discharge at {current} A for 60 s"]}
+        solved = joulefem.solve(case).results["final_voltage_V"]
+        return solved, joulefem.Simulation(case).step(60, current=current)["voltage_V"]
+
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(voltages, range(1, 7)))
+    assert found == list(map(voltages, range(1, 7)))
+
+
+def test_the_users_open_gmsh_model_is_not_meshed(result):
+    gmsh.initialize(interruptible=False)
+    gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+    gmsh.model.occ.synchronize()
+    assert joulefem.solve(BATTERY).results == result.results
+
+
+def test_a_result_hands_out_copies_and_opens_from_home(result, tmp_path, monkeypatch):
+    result.balances["charge"]["error"] = 9
+    monkeypatch.setenv("HOME", str(tmp_path))
+    result.save("~/run", plots=False)
+    assert abs(joulefem.open_run("~/run").balances["charge"]["error"]) < 1e-8
 
 
 def test_what_has_no_time_or_another_model_cannot_start(result):

@@ -82,7 +82,7 @@ class Stepping:
                 f'"{step.text}" cannot go on at {now.time:.6g} s ({leg.ending}), so time would '
                 "stand still; change the load, as by current=0"
             )
-        self.now = replace(
+        after = replace(
             now,
             state=leg.state,
             time=now.time + lasted,
@@ -90,8 +90,10 @@ class Stepping:
             pause=runner.last_pause if is_whole else None,
             is_stuck=not lasted,
         )
-        self._warn(leg)
-        return self._outputs(leg, now.state, lasted)
+        self._warn(leg, now)
+        outputs = self._outputs(leg, now, lasted)
+        self.now = after  # last, so that Ctrl-C or a warning that is an error changes nothing
+        return outputs
 
     def go_on_from(self, state: Array, time: float, pause: Pause | None, saved: Arrays) -> None:
         """At rest, unless `saved` is of a simulation."""
@@ -149,8 +151,8 @@ class Stepping:
         verb: Verb = "discharge" if level > 0 else "charge"
         return Step(text, verb, Amount(abs(level), unit), duration=until)
 
-    def _warn(self, leg: Leg) -> None:
-        job, cell, now = self._job, self._system.cell, self.now
+    def _warn(self, leg: Leg, now: Moment) -> None:
+        job, cell = self._job, self._system.cell
         if leg.ending != Ending.TIME:
             job.warn(
                 f"a step ended early ({leg.ending}); each step's duration_s and end_reason say "
@@ -168,18 +170,24 @@ class Stepping:
                 "the steps load the cell far more than the case's protocol, for which its mesh is "
                 "made, so the voltage may be tens of mV off; put their hardest load in the protocol"
             )
+        if current and leg.column("temperature").item(-1) < self._reach.coldest:
+            job.warn(
+                "the steps find the cell far colder than the case has it, for which its mesh is "
+                "made, so the voltage may be tens of mV off; make their coldest its "
+                "ambient_temperature"
+            )
         for warning in self._floors.warnings(salt, max(leg.column("highest_salt").tolist())):
             job.warn(warning)
 
-    def _outputs(self, leg: Leg, before: Array, lasted: float) -> Outputs:
+    def _outputs(self, leg: Leg, before: Moment, lasted: float) -> Outputs:
         system, last = self._system, dict(zip(ROW, leg.rows[-1].tolist(), strict=False))
-        outputs: Outputs = {"time_s": self.now.time}
+        outputs: Outputs = {"time_s": before.time + lasted}
         outputs |= {column: last[name] for column, name in COLUMNS.items()}
         outputs |= {
             "soc": self._soc_at_0 + self._soc_by_lithiation * last["positive_lithiation"],
             "power_W": last["current"] * last["voltage"],
             "duration_s": lasted,
-            "charge_As": last["charge"] - before.item(system.at["charge"]),
+            "charge_As": last["charge"] - before.state.item(system.at["charge"]),
             "energy_J": integrate(leg, leg.column("current") * leg.column("voltage")),
             "min_anode_potential_V": min(leg.column("anode_potential").tolist()),
             "end_reason": str(leg.ending),

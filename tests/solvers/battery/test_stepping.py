@@ -1,5 +1,7 @@
 import copy
+import datetime
 import pickle
+import warnings
 
 import numpy as np
 import pint
@@ -74,12 +76,13 @@ def test_each_input_is_obeyed_and_stays(kind):
     assert device.step(1)["current_A"] == 0
     assert device.step(2, power=-7)["power_W"] == pytest.approx(-7, rel=1e-4)
     assert device.step(2)["power_W"] == pytest.approx(-7, rel=1e-4)
+    assert device.step(2, current="C/5")["current_A"] == pytest.approx(1)
     assert device.step(2, voltage=volts)["voltage_V"] == pytest.approx(volts)
     out = device.step(2, resistance="1500 mohm")
     assert out["voltage_V"] / out["current_A"] == pytest.approx(1.5, rel=1e-4)
     units = pint.UnitRegistry()
     out = device.step(0.5 * units.minute, current=500 * units.mA)
-    assert (out["current_A"], out["time_s"]) == pytest.approx((0.5, 39))
+    assert (out["current_A"], out["time_s"]) == pytest.approx((0.5, 41))
 
 
 @pytest.mark.parametrize("kind", ["cell", "lumped"])
@@ -176,6 +179,46 @@ def test_a_step_ends_at_the_cut_off_and_says_so():
         while cell.step(10)["time_s"] < 3600:
             pass
     assert cell.step(60, current=0)["voltage_V"] > 2.6
+
+
+def test_a_warning_that_is_an_error_changes_nothing():
+    cell = Simulation(case_of(initial_soc=0.05))
+    for _ in range(2):
+        with warnings.catch_warnings(action="error"), pytest.raises(JoulefemWarning):
+            cell.step(3600, current=5)
+    assert cell.step(1)["time_s"] == 1
+
+
+def test_a_copys_warnings_are_its_own():
+    cell = Simulation(case_of(initial_soc=0.05))
+    for each in (cell.copy(), cell):
+        assert each.warnings == []
+        with pytest.warns(JoulefemWarning, match="ended early"):
+            each.step(3600, current=5)
+        assert len(each.warnings) == 1
+
+
+def test_a_duration_may_be_any_librarys():
+    cell = Simulation(case_of())
+    of_numpy = (np.timedelta64(2 * 10**9, "ns"), np.timedelta64(2, "s"), np.int64(2), np.array(2.0))
+    for duration in (*of_numpy, datetime.timedelta(seconds=2), pint.Quantity(2000, "ms")):
+        assert cell.step(duration)["duration_s"] == 2
+
+
+def test_a_current_may_be_a_c_rate():
+    cell = Simulation(case_of(initial_soc=0.5))
+    for rate, amperes in {"2C": 10, "-0.5 C": -2.5, "C/20": 0.25, "-C/2": -2.5, "-2 A": -2}.items():
+        assert cell.step(1, current=rate)["current_A"] == pytest.approx(amperes)
+
+
+@pytest.mark.parametrize(("sized", "warns"), [("25 degC", True), ("-20 degC", False)])
+def test_cold_beyond_the_mesh_warns(sized, warns):
+    slowed = {"positive_electrode": {"diffusivity_activation_energy": "80 kJ/mol"}}
+    cell = Simulation(case_of(ambient_temperature=sized, bpx=slowed))
+    cell.step(10, current=3, ambient_temperature="10 degC")
+    assert cell.warnings == []
+    cell.step(10, ambient_temperature="-20 degC")
+    assert any("colder" in warning for warning in cell.warnings) == warns
 
 
 def test_a_load_beyond_the_mesh_warns():
