@@ -3,6 +3,9 @@
 Each item is built in a private folder, which is then renamed to its key. A folder under a key is
 therefore always complete: a killed compile leaves nothing in the way, and of several concurrent
 ones the first to finish wins. DOLFINx's own cache waits on a lock file that a kill leaves behind.
+
+An entry notes its compiler's version, and another version builds one of its own beside it. A
+machine without a compiler, as compute nodes often are, takes the first.
 """
 
 import functools
@@ -29,13 +32,13 @@ from dolfinx import fem
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from joulefem.base.errors import SolverError
+from joulefem.base.errors import InputError, SolverError
 from joulefem.base.system import SHIPPED_CACHE, cache_folder, missing_compiler
 
 _BUILDING = "building-"
 _ABANDONED_AFTER_S = 86400
 _PORTABLE = ("-O2", "-g0")
-_ANY_PROCESSOR = ""
+_BUILT_BY = "compiler.txt"
 _NATIVE = ("-O3", "-g0", "-march=native", "-fno-math-errno")
 
 
@@ -57,15 +60,16 @@ def compile_expression(expression: Any, points: NDArray[np.float64], comm: MPI.C
 
 def cached_for_processor(key: object, build: Callable[[Path], None]) -> Path:
     """The folder that `build` has filled for this key. Any rank may call it alone."""
-    return _cached(repr((key, _compiler(), _NATIVE, _processor())), build, MPI.COMM_SELF)
+    text = repr((key, _site_flags(), _NATIVE, _processor()))
+    return _cached(text, build, MPI.COMM_SELF, _compiler())
 
 
 def compile_c(source: str, flags: Sequence[str], folder: Path) -> None:
     """Into kernel.so, optimised for this processor."""
     (folder / "kernel.c").write_text(source)
-    _run_compiler(
-        [*_NATIVE, *flags, "-shared", "-fPIC", "kernel.c", "-o", "kernel.so", "-lm"], cwd=folder
-    )
+    # The kernels rely on exact rounding and on NaN, whatever the site's flags allow.
+    options = [*_words("CFLAGS"), "-fno-fast-math", *_NATIVE, *flags, "-shared", "-fPIC"]
+    _run_compiler([*options, "kernel.c", "-o", "kernel.so", "-lm"], cwd=folder)
 
 
 def preprocessed(source: str) -> str:
@@ -75,8 +79,38 @@ def preprocessed(source: str) -> str:
     )
 
 
-def _compiler() -> list[str]:
-    return shlex.split(os.environ.get("CC", "cc"))
+def _words(variable: str) -> list[str]:
+    try:
+        return shlex.split(os.environ.get(variable, ""))
+    except ValueError as error:
+        raise InputError(f"${variable} cannot be read ({error}); mend it, or unset it") from None
+
+
+def _compiler(default: str = "cc") -> tuple[str, ...]:
+    return tuple(_words("CC") or shlex.split(default))
+
+
+def _site_flags() -> list[list[str]]:
+    return [_words("CC")[1:], *map(_words, ("CFLAGS", "CPPFLAGS", "LDFLAGS"))]
+
+
+def _version(compiler: tuple[str, ...]) -> bytes:
+    """Empty if it does not run. It is asked, since a wrapper's file tells nothing of it."""
+    return _asked_version(compiler, os.environ.get("PATH"))
+
+
+@functools.cache
+def _asked_version(compiler: tuple[str, ...], _path: str | None) -> bytes:
+    try:
+        return subprocess.check_output(
+            [*compiler, "--version"],
+            stdin=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"LC_ALL": "C"},
+            timeout=60,
+        )
+    except (OSError, subprocess.SubprocessError):
+        return b""
 
 
 def _run_compiler(arguments: list[str], **how: Any) -> str:
@@ -93,23 +127,48 @@ def _compiled(item: Any, comm: MPI.Comm) -> dict[str, Any]:
     options = {"cffi_extra_compile_args": list(_PORTABLE)}
     python = [sysconfig.get_config_var(name) for name in ("SOABI", "CFLAGS")]
     settings = (options, ffcx.options.get_options(), python, basix.__version__)
-    key = ffcx.naming.compute_signature([item], repr((settings, _ANY_PROCESSOR)))
+    flags = _site_flags()
+    processor = _processor() if "native" in repr(flags) else ""
+    key = ffcx.naming.compute_signature([item], repr((settings, flags, processor)))
 
     def build(folder: Path) -> None:
         scalar = {"scalar_type": dolfinx.default_scalar_type}
         dolfinx.jit.ffcx_jit(MPI.COMM_SELF, item, scalar, options | {"cache_dir": folder})
 
-    return options | {"cache_dir": _cached(key, build, comm)}
+    compiler = _compiler(sysconfig.get_config_var("CC") or "cc")
+    return options | {"cache_dir": _cached(key, build, comm, compiler)}
 
 
-def _cached(key: str, build: Callable[[Path], None], comm: MPI.Comm) -> Path:
-    name = hashlib.sha256(key.encode()).hexdigest()[:32]
-    folder = SHIPPED_CACHE / name if (SHIPPED_CACHE / name).is_dir() else cache_folder() / name
-    if comm.rank == 0:
-        _ensure(folder, build)
+def _cached(
+    key: str, build: Callable[[Path], None], comm: MPI.Comm, compiler: tuple[str, ...]
+) -> Path:
+    def signed(folder: Path) -> None:
+        build(folder)
+        (folder / _BUILT_BY).write_bytes(_version(compiler))
+
+    def entry() -> Path:
+        first, version = _entry(key.encode(), signed), _version(compiler)
+        if not version or _built_by(first) == version or missing_compiler():
+            return first
+        return _entry(key.encode() + version, signed)
+
+    found = entry() if comm.rank == 0 else None
     comm.Barrier()
-    _ensure(folder, build)  # a rank on another node may have another cache
+    return found or entry()  # a rank on another node may have another cache
+
+
+def _entry(key: bytes, build: Callable[[Path], None]) -> Path:
+    name = hashlib.sha256(key).hexdigest()[:32]
+    folder = SHIPPED_CACHE / name if (SHIPPED_CACHE / name).is_dir() else cache_folder() / name
+    _ensure(folder, build)
     return folder
+
+
+def _built_by(folder: Path) -> bytes:
+    try:
+        return (folder / _BUILT_BY).read_bytes()
+    except OSError:
+        return b""
 
 
 def _ensure(folder: Path, build: Callable[[Path], None]) -> None:

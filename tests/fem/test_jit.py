@@ -7,6 +7,7 @@ import time
 import pytest
 
 from joulefem.fem.codegen import jit
+from joulefem.fem.native.library import Library
 
 COMPILE = """
 from joulefem.fem.codegen.jit import MPI, compile_form, dolfinx, ufl
@@ -54,6 +55,56 @@ def test_an_entry_that_another_process_has_just_finished_is_not_removed(tmp_path
     monkeypatch.setattr(jit, "missing_compiler", meanwhile)
     jit._ensure(entry, lambda folder: (folder / "ours.so").touch())
     assert list(tmp_path.glob("*/*")) == [entry / "theirs.so"]
+
+
+def form_entry():
+    line = jit.dolfinx.mesh.create_unit_interval(jit.MPI.COMM_SELF, 2)
+    return jit._compiled(7 * jit.ufl.dx(domain=line), line.comm)["cache_dir"]
+
+
+def kernel_entry():
+    return Library("int seven(void) { return 7; }")._folder
+
+
+@pytest.mark.parametrize("entry", [form_entry, kernel_entry])
+def test_entries_go_by_flags_and_compiler_version_yet_need_no_compiler(
+    entry, tmp_path, monkeypatch
+):
+    wrapper = tmp_path / "wrapper"
+    wrapper.write_text('#!/bin/sh\n[ "$1" = --version ] && echo $RELEASE || exec cc "$@"\n')
+    wrapper.chmod(0o755)
+
+    def under(**env):
+        jit._asked_version.cache_clear()
+        usual = {"JOULEFEM_CACHE": tmp_path / "cache", "CC": wrapper, "RELEASE": 1, "CFLAGS": ""}
+        for name, value in (usual | env).items():
+            monkeypatch.setenv(name, str(value))
+        return entry()
+
+    first, upgraded, flagged = under(), under(RELEASE=2), under(CFLAGS="-DOTHER")
+    assert len({first, upgraded, flagged}) == 3
+    assert (under(), under(RELEASE=2), under(CC="/no/cc")) == (first, upgraded, first)
+    assert len(list(tmp_path.glob("cache/*"))) == 3
+
+
+def test_a_form_tuned_by_the_sites_flags_is_not_shared_between_processors(monkeypatch):
+    def keys():
+        for processor in ("avx2", "avx512"):
+            monkeypatch.setattr(jit, "_processor", lambda name=processor: name)
+            yield form_entry()
+
+    monkeypatch.setattr(jit, "_cached", lambda key, *_: key)
+    monkeypatch.setenv("CFLAGS", "-O2")
+    assert len(set(keys())) == 1
+    monkeypatch.setenv("CFLAGS", "-march=native")
+    assert len(set(keys())) == 2
+
+
+def test_kernels_take_the_sites_flags_but_keep_nan(tmp_path, monkeypatch):
+    monkeypatch.setenv("JOULEFEM_CACHE", str(tmp_path))
+    monkeypatch.setenv("CFLAGS", "-DSEVEN=7 -ffast-math")
+    kernel = Library("int if_nan(double x) { return x != x ? SEVEN : 0; }")
+    assert kernel.function("if_nan")(float("nan")) == 7
 
 
 def test_an_unusable_cache_still_compiles(tmp_path):
