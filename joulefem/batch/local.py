@@ -20,7 +20,7 @@ from joulefem.batch.gather import gather, rows_of, with_columns
 from joulefem.batch.place import Place
 from joulefem.batch.plan import Cases, Row, Vary, is_table_of_cases, plan_rows
 from joulefem.batch.results import SweepResult
-from joulefem.batch.states import State, raise_unless_done, states_of, tally
+from joulefem.batch.states import UNFINISHED, State, raise_unless_done, states_of, tally
 from joulefem.batch.sweep import (
     Sweep,
     data_in,
@@ -199,7 +199,7 @@ def run_one(request: Request, index: int, ranks: int | None, plots: bool, case_p
     finally:
         with claim.locked(root, wait=True):
             states = (states_of(root, [folder], False)[0] for folder in sweep.folders[::-1])
-            if all(state.name not in ("queued", "running") for state in states):
+            if all(state.name not in UNFINISHED for state in states):
                 gather(sweep, plots)
 
 

@@ -1,5 +1,6 @@
 """A site's settings for Slurm jobs."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from joulefem.app.documents import read_toml
 from joulefem.base.schema import Table, choice, integer, parsed, quantity
 from joulefem.base.validation import validate
 
-_TIME = re.compile(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?")
+_TIME = re.compile(r"(?:\d+-)?\d+(?::\d+){0,2}|(?i:UNLIMITED|INFINITE)|-1")
 
 
 def _text(meaning: str, pattern: str, remedy: str, example: str) -> Any:
@@ -40,7 +41,7 @@ class Profile(Table):
     partition: str | None = _text("Default of --partition", r"[\w.,@+-]+", "a name", "main")
     account: str | None = _text("Default of --account", r"[\w.@+-]+", "a name", "physics")
     time: str | None = _text(
-        "Default of --time", _TIME.pattern, "minutes, H:MM:SS or D-H", "2:00:00"
+        "Default of --time", _TIME.pattern, "minutes, H:MM:SS, D-H or UNLIMITED", "2:00:00"
     )
     image: str | None = _text("Default of --image", r"[^\n\0]+", "a path", "joulefem.sif")
     directives: tuple[str, ...] = _lines("Further #SBATCH options, such as --mem=4G", start="-")
@@ -77,11 +78,14 @@ class Profile(Table):
 
 
 def _seconds(time: str) -> int:
-    """Slurm's formats: M, M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
+    """Slurm's formats: M, M:S, H:M:S, D-H, D-H:M and D-H:M:S, in whole minutes. 0 is no limit."""
+    if not time[0].isdecimal():
+        return 0
     days, _, clock = time.rpartition("-")
     parts = list(map(int, clock.split(":")))
     units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
-    return 86400 * int(days or 0) + sum(n * unit for n, unit in zip(parts, units, strict=False))
+    seconds = sum(n * unit for n, unit in zip(parts, units, strict=False))
+    return 86400 * int(days or 0) + 60 * math.ceil(seconds / 60)
 
 
 def load_profile(path: Path | None, options: Mapping[str, str | None]) -> Profile:

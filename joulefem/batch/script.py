@@ -1,5 +1,6 @@
 """The sbatch scripts. Whatever comes from a user is quoted, or checked against a pattern."""
 
+import os
 import re
 import shlex
 import sys
@@ -61,8 +62,23 @@ def gather_script(profile: Profile, root: Path, name: str, plots: bool) -> str:
 def rival_variables(profile: Profile) -> list[str]:
     """Those of a login shell that sbatch would put before the scripts' own options."""
     given = {"PARTITION": profile.partition, "ACCOUNT": profile.account, "TIMELIMIT": profile.time}
-    always = ("OUTPUT", "ERROR", "OPEN_MODE", "SIGNAL", "NO_REQUEUE", "ARRAY_INX", "WAIT")
+    given["EXPORT"] = _directive(profile, "--export")
+    always = ["OUTPUT", "ERROR", "OPEN_MODE", "SIGNAL", "ARRAY_INX", "WAIT"]
+    always += ["NO_REQUEUE", "NO_KILL"]  # either keeps a job that loses a node from starting again
     return [f"SBATCH_{name}" for name in (*always, *filter(given.get, given))]
+
+
+def clusters(profile: Profile) -> str:
+    """Those among which sbatch chooses, with commas between."""
+    named = os.environ.get("SBATCH_CLUSTERS") or os.environ.get("SLURM_CLUSTERS")
+    return named or _directive(profile, "--clusters?|-M") or ""
+
+
+def _directive(profile: Profile, option: str) -> str | None:
+    found = (
+        re.match(rf"(?:{option})(?:[= ]+|(?<=^-\w))(\S+)", d) for d in profile.directives[::-1]
+    )
+    return next((match[1].strip("\"'") for match in found if match), None)
 
 
 def _output(root: Path, pattern: str) -> str:
@@ -87,6 +103,10 @@ def _head(profile: Profile, root: Path, name: str, directives: list[str]) -> str
     lines += ["", *profile.setup]
     if profile.modules:
         lines.append(f"module load {shlex.join(profile.modules)} || exit 3")
+    lines += [
+        "export SLURM_EXPORT_ENV=ALL SRUN_EXPORT_ENV=ALL  # srun passes all this on, at any site",
+        "unset SLURM_CLUSTERS  # srun and scontrol mean this job's own",
+    ]
     return "\n".join([*lines, f"cd {shlex.quote(str(root.absolute()))} || exit 3", ""])
 
 

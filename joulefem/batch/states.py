@@ -1,4 +1,4 @@
-"""Whether a run is queued, running, done, failed or killed."""
+"""How far each run of a folder has come."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,8 @@ from joulefem.app import claim, slurm
 from joulefem.base.errors import InputError, SolverError, Stopped
 from joulefem.postprocess.run import Run
 
-NAMES = ("queued", "running", "done", "failed", "killed")
+UNFINISHED = ("unsubmitted", "queued", "running", "suspended")
+NAMES = (*UNFINISHED, "done", "failed", "killed")
 
 
 @dataclass(frozen=True)
@@ -23,22 +24,31 @@ def states_of(root: Path, folders: Sequence[Path], ask_slurm: bool = True) -> li
     """Slurm's queue tells what is alive, and each run's summary tells how it ended."""
     jobs = slurm.read_jobs(root)
     # The queue is read first: a job that ends in between then shows as done, not as killed.
-    queue = slurm.queue(jobs.ids) if jobs.ids and ask_slurm else {}
-    states, endings = [], None
+    known = slurm.known_tasks(jobs) if ask_slurm else {}
+    states, endings, idle = [], None, _without_a_job(root)
     for folder in folders:
         task = jobs.tasks.get(str(folder.relative_to(root)))
-        state = _state(folder, queue.get(task or ""), submitted=task is not None)
+        listed = known.get(task or "")
+        in_queue = listed if listed and listed.phase != "ended" else None
+        state = _state(folder, in_queue, None if task else idle)
         if state.name == "killed" and task and (refusal := slurm.last_error(root, task)):
             state = State("failed", refusal) if Run(folder).status == "queued" else state
         if state.name == "killed" and task and ask_slurm:
-            endings = slurm.endings(jobs.ids) if endings is None else endings
-            if task in endings:
-                state = State("killed", f"Slurm says {endings[task]}; {state.reason}")
+            endings = slurm.endings(jobs) if endings is None and not listed else endings
+            if ending := listed.code if listed else (endings or {}).get(task):
+                state = State("killed", f"Slurm says {ending}; {state.reason}")
         states.append(state)
     return states
 
 
-def _state(folder: Path, in_queue: slurm.Queued | None, submitted: bool) -> State:
+def _without_a_job(root: Path) -> State:
+    """Of a case that has not begun. A sweep that works through its cases holds the lock."""
+    if (root / "slurm/solve.sbatch").exists() and not claim.is_locked(root):
+        return State("unsubmitted", "`joulefem submit` sends it, without --dry-run")
+    return State("queued")
+
+
+def _state(folder: Path, in_queue: slurm.Task | None, idle: State | None) -> State:
     alive = claim.is_locked(folder)
     try:
         run = Run(folder)
@@ -47,14 +57,14 @@ def _state(folder: Path, in_queue: slurm.Queued | None, submitted: bool) -> Stat
         return State("failed", str(error) if folder.exists() else gone)
     if run.status == "done":
         return State("done", has_warned=bool(run.warnings))
-    if in_queue and in_queue.waiting:
-        return State("queued", in_queue.reason)
+    if in_queue and (phase := in_queue.phase or ("running" if alive else "queued")) != "running":
+        return State(phase, in_queue.reason)
     if run.status == "failed":
         return State("failed", run.summary.get("error", ""))
     if in_queue or alive:
-        return State("running")
-    if run.status in ("queued", "meshed") and not submitted:
-        return State("queued")
+        return State("running", in_queue.reason if in_queue else "")
+    if run.status in ("queued", "meshed") and idle:
+        return idle
     ended = {"stopped": "stopped by a signal", "queued": "its job ended before it began"}
     return State("killed", ended.get(run.status, "ended without a word"))
 

@@ -103,19 +103,19 @@ def _send(root: Path, folders: list[str], profile: Profile, dry_run: bool) -> No
             print(f"# would run in that folder: sbatch {shlex.join(arguments)}")
             return "JOB"
         try:
-            answer = slurm.call("sbatch", "--parsable", *arguments, cwd=root, unset=rivals)
+            # Of several clusters, all go to the first one's: a job can wait for no other's.
+            command = ("sbatch", "--parsable", *jobs.where, *arguments)
+            return jobs.add(slurm.call(*command, cwd=root, unset=rivals))
         except JoulefemError as error:
             kept = f"jobs {', '.join(jobs.ids)} go on: submit the rest when they have ended"
             remedy = kept if jobs.ids else "check the options and the profile"
             raise InputError(f"{error}; {remedy}") from None
-        jobs.ids.append(answer.split()[-1].split(";")[0])
-        return jobs.ids[-1]
 
     try:
         if folders == ["."]:
             jobs.tasks["."] = sbatch("slurm/solve.sbatch")
         else:
-            limit = profile.array_limit or slurm.array_limit(ask=not dry_run)
+            limit = profile.array_limit or slurm.array_limit(not dry_run, script.clusters(profile))
             throttle = f"%{profile.most_running}" if profile.most_running else ""
             arrays = []
             for number, part in enumerate(itertools.batched(folders, limit)):
@@ -127,7 +127,8 @@ def _send(root: Path, folders: list[str], profile: Profile, dry_run: bool) -> No
         if jobs.ids:
             slurm.write_jobs(root, jobs)
     if jobs.ids:
-        voice.tell(f"submitted {len(folders)} case(s) as job(s) {', '.join(jobs.ids)}")
+        where = f" on {jobs.cluster}" if jobs.cluster else ""
+        voice.tell(f"submitted {len(folders)} case(s) as job(s) {', '.join(jobs.ids)}{where}")
 
 
 def _gather_if_stale(root: Path, plots: bool) -> None:
@@ -138,10 +139,10 @@ def _gather_if_stale(root: Path, plots: bool) -> None:
 
 def wait(root: Path, plots: bool) -> None:
     """Until the folder's jobs have left the queue. Raises unless every run is done."""
-    ids, pause, failures = slurm.read_jobs(root).ids, 1.0, 0
+    jobs, pause, failures = slurm.read_jobs(root), 1.0, 0
     while True:
         try:
-            if not slurm.queue(ids):
+            if not slurm.queue(jobs):
                 break
             failures = 0
         except SolverError:

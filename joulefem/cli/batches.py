@@ -133,7 +133,8 @@ def status(folder: Folder, debug: Debug = False) -> None:
     """Say which cases are queued, running, done, failed or killed."""
     found = joulefem.status(folder)
     rows = zip(*found.table.values(), strict=True)
-    print_rows([(place, f"{state:7}  {reason}".strip()) for place, state, reason in rows])
+    width = max(7, *map(len, found.table["state"]))
+    print_rows([(place, f"{state:{width}}  {reason}".strip()) for place, state, reason in rows])
     if len(found.table["state"]) > 1:
         print(found)
 

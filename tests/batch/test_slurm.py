@@ -35,7 +35,7 @@ def test_a_dry_run_writes_scripts_in_which_text_stays_text(command, small_case, 
     assert said.startswith("set up\n[a $b][4]")
     assert "[cases/0002/case.toml][--out][cases/0002][--resume][--ranks][4]" in said
     assert not [*tmp_path.rglob("x"), *tmp_path.rglob("y")]
-    assert command("status", AWKWARD).stdout.endswith("3 queued\n")
+    assert command("status", AWKWARD).stdout.endswith("3 unsubmitted\n")
 
 
 @pytest.mark.parametrize(
@@ -112,6 +112,18 @@ class TestOnSlurm:
         assert "in Slurm's queue" in command("run", *turbine, "--out=s", "--force").stderr
         assert command("cancel", "s").stdout == "cancelled 3 job(s)\n"
         until(lambda: command("status", "s").stdout.endswith("2 killed\n"), 90)
+
+    def test_steps_get_the_jobs_environment_at_a_site_that_exports_none(
+        self, command, small_case, tmp_path
+    ):
+        (tmp_path / "site.toml").write_text(
+            'setup = ["export MARK=set-up"]\n'
+            """launcher = ["srun", "/bin/sh", "-c", 'echo "[$MARK]" >seen']"""
+        )
+        site = dict.fromkeys(("SBATCH_EXPORT", "SLURM_EXPORT_ENV"), "NONE")
+        options = ("--out=r", "--profile=site.toml", "--time=UNLIMITED", "--wait")
+        command("submit", small_case, *options, env=site)
+        assert (tmp_path / "r/seen").read_text() == "[set-up]\n"
 
     def test_ranks_start_inside_a_job_step(self, command, small_case):
         done = command(
