@@ -18,6 +18,7 @@ _IN_PYTHON = {
     r"--force\b": "force=True",
     r"--set\b": "overrides",
     r"--dry-run\b": "dry_run=True",
+    r"--kubernetes\b": "kubernetes=True",
     r"--(vary|require|out|jobs|ranks|cases|samples|ratio|tolerance|shape|column|result)\b": r"\1",
     r"--(maximize|minimize) RESULT": r"\1",
     r"--(max|mean|cut|rated|rotor)-(solves|wind|in|out|power|speed)\b": r"\1_\2",

@@ -77,18 +77,23 @@ def submit(
     plots: bool = True,
     case_plots: bool = False,
     force: bool = False,
+    kubernetes: bool = False,
 ) -> Status:
     """Hand a run or a sweep to Slurm, in the folder `out`: by default runs/NAME or runs/NAME-sweep.
 
+    With `kubernetes`, its Jobs are written to out/kubernetes instead, for you to apply.
     When it is done, `open_run(out)` or `sweep(out)` gives the results.
     """
     require_counts(ranks=ranks, samples=samples)
     options = {"time": time, "partition": partition, "account": account}
+    of_slurm = [name for name, value in (options | {"wait": wait}).items() if value]
     options["image"] = None if image is None else str(image)
     with voice.errors_worded():
+        if kubernetes and of_slurm:
+            raise InputError(f"`{of_slurm[0]}` is for Slurm; leave it out with --kubernetes")
         request = Request.of(case, out, overrides, vary, cases, samples, seed, force, columns)
-        site = load_profile(None if profile is None else Path(profile), options)
-        root = submission.submit(request, site, ranks, plots, case_plots, dry_run)
+        site = load_profile(None if profile is None else Path(profile), options, kubernetes)
+        root = submission.submit(request, site, ranks, plots, case_plots, dry_run, kubernetes)
         if wait and not dry_run:
             submission.wait(root, plots)
         return _status(root, ask_slurm=not (dry_run or voice.is_command()))

@@ -1,4 +1,4 @@
-"""A site's settings for Slurm jobs."""
+"""A site's settings for Slurm and Kubernetes jobs."""
 
 import math
 import os
@@ -8,19 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from joulefem.app.documents import read_toml
-from joulefem.base.schema import Table, choice, integer, parsed, quantity
+from joulefem.base.schema import Table, choice, integer, parsed, quantity, table
 from joulefem.base.validation import validate
 
 _TIME = re.compile(r"(?:\d+-)?\d+(?::\d+){0,2}|(?i:UNLIMITED|INFINITE)|-1")
 
 
-def _text(meaning: str, pattern: str, remedy: str, example: str) -> Any:
+_NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
+_LABEL = r"[A-Za-z0-9](?:[\w.-]{0,61}[A-Za-z0-9])?"
+_IN_REGISTRY = r"(?!.*\.sif$)[A-Za-z0-9][\w.:@-]*(?:/[a-z0-9][\w.:@-]*)*"
+
+
+def _text(meaning: str, pattern: str, remedy: str, example: str, default: str | None = None) -> Any:
     def parse(value: Any, _: object) -> str:
         if type(value) not in (str, int) or not re.fullmatch(pattern, str(value), re.ASCII):
             raise ValueError(f'is not usable; give {remedy}, such as "{example}"')
         return str(value)
 
-    return parsed(parse, meaning, accepts=remedy, example=example, default=None)
+    return parsed(parse, meaning, accepts=remedy, example=example, default=default)
 
 
 def _lines(meaning: str, default: list[str] | None = None, start: str = "") -> Any:
@@ -35,6 +40,74 @@ def _lines(meaning: str, default: list[str] | None = None, start: str = "") -> A
         raise ValueError(f"is not a {accepts}")
 
     return parsed(parse, meaning, accepts=accepts, default=default or [])
+
+
+def _labels(meaning: str) -> Any:
+    accepts = 'list of labels such as "kubernetes.io/arch=amd64"'
+
+    def parse(value: Any, _: object) -> tuple[str, ...]:
+        pattern = re.compile(rf"(?:{_NAME}/)?{_LABEL}=(?:{_LABEL})?", re.ASCII)
+        if isinstance(value, list) and all(pattern.fullmatch(str(label)) for label in value):
+            return tuple(value)
+        raise ValueError(f"is not a {accepts}")
+
+    return parsed(parse, meaning, accepts=accepts, default=[])
+
+
+class Kubernetes(Table):
+    image: str | None = _text(
+        "Default of --image", _IN_REGISTRY, "an image in a registry", "team/joulefem:1"
+    )
+    volume: str | None = _text(
+        "The claim that holds the folder; it needs ReadWriteMany and file locks",
+        _NAME,
+        "a name in lower case",
+        "work",
+    )
+    mounted_at: str | None = _text(
+        "Where this machine has that volume; if left out, you copy the folder",
+        r"[^\n\0]+",
+        "a path",
+        "/data",
+    )
+    cache: str | None = _text(
+        "A folder on the volume in which pods share compiled code",
+        r"(?!/|(?:.*/)?\.\.(?:/|$))[^\n\0]+",
+        "a path within the volume",
+        "cache",
+    )
+    namespace: str | None = _text(
+        "If left out, kubectl's",
+        r"[a-z0-9](?:[a-z0-9-]{0,61}[a-z0-9])?",
+        "a name in lower case",
+        "physics",
+    )
+    cpu: str | None = _text(
+        "Of a pod; if left out, one for each rank",
+        r"[1-9]\d*m?",
+        "cores, or thousandths with m",
+        "500m",
+    )
+    memory: str = _text(
+        "Of a pod, as request and limit",
+        r"[1-9]\d*(?:\.\d+)?[MGT]i?",
+        "a size in Mi or Gi",
+        "4Gi",
+        default="2Gi",
+    )
+    nodes: tuple[str, ...] = _labels("What a pod's node must have")
+    pull_secret: str | None = _text(
+        "For a private registry", _NAME, "a name in lower case", "registry"
+    )
+    user: int | None = integer(
+        "The pods' user id; if left out, yours, or 1000 for root", default=None, ge=1
+    )
+    group: int | None = integer(
+        "The pods' group id, which the volume's files then get too; if left out, yours",
+        default=None,
+        ge=1,
+    )
+    retries: int = integer("Of a pod that crashes or runs out of memory", default=3, ge=0, le=1000)
 
 
 class Profile(Table):
@@ -68,6 +141,9 @@ class Profile(Table):
         le=65535,
     )
     most_requeues: int = integer("After so many restarts a job gives up", default=100, ge=0)
+    kubernetes: Kubernetes = table(
+        "For --kubernetes, which also takes most_running and checkpoint_lead", default={}
+    )
 
     @property
     def lead_s(self) -> int:
@@ -88,7 +164,9 @@ def _seconds(time: str) -> int:
     return 86400 * int(days or 0) + 60 * math.ceil(seconds / 60)
 
 
-def load_profile(path: Path | None, options: Mapping[str, str | None]) -> Profile:
+def load_profile(
+    path: Path | None, options: Mapping[str, str | None], kubernetes: bool = False
+) -> Profile:
     """The named file, else $JOULEFEM_PROFILE, else the user's own; `options` win over it."""
     config = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
     own = config / "joulefem" / "slurm.toml"
@@ -96,9 +174,22 @@ def load_profile(path: Path | None, options: Mapping[str, str | None]) -> Profil
         path = Path(os.environ["JOULEFEM_PROFILE"])
     path = path or (own if own.exists() else None)
     document = read_toml(path) if path else {}
-    if path and (image := validate(Profile, document, source=str(path)).image):
-        document["image"] = (
-            image if "://" in image else str(path.parent / os.path.expanduser(image))
-        )
-    given = {key: value for key, value in options.items() if value is not None}
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    stored = validate(Profile, document, source=str(path))
+    if kubernetes:
+        site = dict(document.get("kubernetes", {}))
+        image = given.pop("image", None) or stored.kubernetes.image or stored.image or ""
+        if image and ("image" in site or options.get("image") or _is_pulled(image, path)):
+            site["image"] = image.removeprefix("docker://")
+        if path and (top := stored.kubernetes.mounted_at):
+            site["mounted_at"] = str(path.parent / os.path.expanduser(top))
+        given["kubernetes"] = site
+    elif path and (image := stored.image) and "://" not in image:
+        document["image"] = str(path.parent / os.path.expanduser(image))
     return validate(Profile, document | given, source="submit")
+
+
+def _is_pulled(image: str, profile: Path | None) -> bool:
+    """Whether Slurm's image is one that Kubernetes can take too."""
+    is_local = profile is not None and os.path.exists(profile.parent / image)
+    return not is_local and bool(re.fullmatch(f"(?:docker://)?{_IN_REGISTRY}", image, re.ASCII))

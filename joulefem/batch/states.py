@@ -1,5 +1,6 @@
 """How far each run of a folder has come."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,12 @@ class State:
     name: str
     reason: str = ""
     has_warned: bool = False
+
+
+_IDLE = {
+    "slurm/solve.sbatch": State("unsubmitted", "`joulefem submit` sends it, without --dry-run"),
+    "kubernetes/solve.yaml": State("queued", "for a pod, once kubernetes/solve.yaml is applied"),
+}
 
 
 def states_of(root: Path, folders: Sequence[Path], ask_slurm: bool = True) -> list[State]:
@@ -43,9 +50,10 @@ def states_of(root: Path, folders: Sequence[Path], ask_slurm: bool = True) -> li
 
 def _without_a_job(root: Path) -> State:
     """Of a case that has not begun. A sweep that works through its cases holds the lock."""
-    if (root / "slurm/solve.sbatch").exists() and not claim.is_locked(root):
-        return State("unsubmitted", "`joulefem submit` sends it, without --dry-run")
-    return State("queued")
+    written = [root / name for name in _IDLE if (root / name).exists()]
+    if not written or claim.is_locked(root):
+        return State("queued")
+    return _IDLE[str(max(written, key=os.path.getmtime).relative_to(root))]
 
 
 def _state(folder: Path, in_queue: slurm.Task | None, idle: State | None) -> State:

@@ -1,4 +1,4 @@
-"""Handing a run or a sweep to Slurm."""
+"""Handing a run or a sweep to Slurm, or writing it out for Kubernetes."""
 
 import itertools
 import shlex
@@ -17,6 +17,7 @@ from joulefem.base.files import write_text
 from joulefem.base.folder import LEDGER, RunFolder
 from joulefem.batch import script
 from joulefem.batch.gather import gather, is_gathered
+from joulefem.batch.kubernetes import Target
 from joulefem.batch.local import Request
 from joulefem.batch.profile import Profile
 from joulefem.batch.states import raise_unless_done, states_of, tally
@@ -32,15 +33,22 @@ def run_folders(root: Path) -> list[Path]:
 
 
 def submit(
-    request: Request, profile: Profile, ranks: int, plots: bool, case_plots: bool, dry_run: bool
+    request: Request,
+    profile: Profile,
+    ranks: int,
+    plots: bool,
+    case_plots: bool,
+    dry_run: bool,
+    kubernetes: bool = False,
 ) -> Path:
     """Submit what the folder still lacks, and return the folder."""
     root = request.root
     sweeping = request.varies or bool(request.earlier and is_sweep(root))
     if laws := _stored_laws(root) if request.earlier else request.laws:
+        job, tool = ("pod", "kubectl") if kubernetes else ("Slurm job", "sbatch")
         raise InputError(
-            f"a Slurm job cannot take the Python laws {', '.join(map(str, laws))}, since a case "
-            "file holds no code; call run or sweep in a script, and submit that with sbatch"
+            f"a {job} cannot take the Python laws {', '.join(map(str, laws))}, since a case "
+            f"file holds no code; call run or sweep in a script, and submit that with {tool}"
         )
     if request.columns and (not sweeping or any(map(callable, _columns(request)))):
         raise InputError('--column takes texts such as "max(TABLE.COLUMN)" here, and needs a sweep')
@@ -49,18 +57,16 @@ def submit(
     else:
         source = root / "case.toml" if request.earlier else request.draft
         case = case_of(draft_of(source, request.settings))
-    if profile.image and "://" not in profile.image and not Path(profile.image).exists():
-        problem = f"the image {profile.image} does not exist; build it as docs/clusters.md says"
-        if not dry_run:
-            raise InputError(problem)
-        console.log.warning(problem)
-    if not dry_run and not shutil.which("sbatch"):
-        raise InputError("sbatch was not found; submit on a login node, or look with --dry-run")
+    pods = Target.of(profile, root) if kubernetes else None
+    if not pods:
+        _require_slurm(profile, dry_run)
     if dry_run and request.force and (root / LEDGER).exists():
         raise InputError(
             f"a dry run discards nothing in {root}; leave out --force, or change --out"
         )
     with claim.locked_without_jobs(root):
+        if pods:
+            pods.refuse_if_running()
         if sweeping:
             name = request.prepared(planned).name
         else:
@@ -73,6 +79,12 @@ def submit(
             console.say("nothing is left to solve")
             _gather_if_stale(root, plots)
             return root
+        if pods:
+            slurm.forget_jobs(root)
+            text = pods.write(name, folders, ranks, plots, case_plots)
+            print(text * dry_run, end="")
+            pods.tell_next_steps(len(folders))
+            return root
         scripts = RunFolder(root).own("slurm/")
         drawn = case_plots if sweeping else plots
         text = script.solve_script(profile, root, name, folders, ranks, drawn)
@@ -83,6 +95,16 @@ def submit(
             print(text)
         _send(root, folders, profile, dry_run)
     return root
+
+
+def _require_slurm(profile: Profile, dry_run: bool) -> None:
+    if profile.image and "://" not in profile.image and not Path(profile.image).exists():
+        problem = f"the image {profile.image} does not exist; build it as docs/clusters.md says"
+        if not dry_run:
+            raise InputError(problem)
+        console.log.warning(problem)
+    if not dry_run and not shutil.which("sbatch"):
+        raise InputError("sbatch was not found; submit on a login node, or look with --dry-run")
 
 
 def _stored_laws(root: Path) -> Any:

@@ -97,6 +97,9 @@ def submit(
     account: Annotated[str | None, Option(metavar="A", help="Slurm's account.")] = None,
     image: Annotated[str | None, Option("--image", metavar="IMAGE", help="A container.")] = None,
     profile: Annotated[Path | None, Option(metavar="FILE", help="The site's settings.")] = None,
+    kubernetes: Annotated[
+        bool, Option("--kubernetes", help="Write Kubernetes Jobs, for kubectl to apply.")
+    ] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Write the script; submit nothing.")] = False,
     wait: Annotated[bool, Option("--wait", help="Return when the jobs have ended.")] = False,
     no_plots: NoPlots = False,
@@ -104,7 +107,7 @@ def submit(
     force: Force = False,
     debug: Debug = False,
 ) -> None:
-    """Hand a run or a sweep to Slurm."""
+    """Hand a run or a sweep to Slurm, or write its Kubernetes Jobs."""
     joulefem.submit(
         case,
         vary,
@@ -120,6 +123,7 @@ def submit(
         account=account,
         image=image,
         profile=profile,
+        kubernetes=kubernetes,
         dry_run=dry_run,
         wait=wait,
         plots=not no_plots,
