@@ -100,7 +100,7 @@ def submit(
 
 
 def status(folder: PathLike | Findings | Run) -> Status:
-    """Which of a folder's cases are queued, running, done, failed or killed."""
+    """Which cases are unsubmitted, queued, running, suspended, done, failed or killed."""
     return _status(folder_of(folder), ask_slurm=True)
 
 

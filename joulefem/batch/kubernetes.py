@@ -88,6 +88,8 @@ class Target:
         steps = [f"wrote a Job for {count} case(s), and sent nothing"]
         if not site.mounted_at:
             steps += [f"copy {self.root} to {self.on_volume} on the volume {site.volume}"]
+        if (user := _identity(site)["runAsUser"]) != os.getuid() and not site.group:
+            steps += [f"let the pods' user {user} write in the folder"]
         solve, gather = (self.root / f"kubernetes/{step}.yaml" for step in ("solve", "gather"))
         steps += [f"start it: kubectl apply -f {shlex.quote(str(solve))}"]
         if is_sweep(self.root):

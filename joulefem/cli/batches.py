@@ -134,7 +134,7 @@ def submit(
 
 @commands.command()
 def status(folder: Folder, debug: Debug = False) -> None:
-    """Say which cases are queued, running, done, failed or killed."""
+    """Say which cases are unsubmitted, queued, running, suspended, done, failed or killed."""
     found = joulefem.status(folder)
     rows = zip(*found.table.values(), strict=True)
     width = max(7, *map(len, found.table["state"]))

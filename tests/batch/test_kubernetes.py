@@ -89,11 +89,12 @@ def test_what_is_retried(submit):
 def test_a_sweep_is_solved_and_collected_and_text_stays_text(
     command, submit, examples, tmp_path, table
 ):
-    (tmp_path / "site.toml").write_text(SITE)
+    (tmp_path / "site.toml").write_text(f"{SITE}user = {os.getuid() + 1}")
     options = ("--out", AWKWARD, "--profile=site.toml", "--no-plots", "--kubernetes", "--dry-run")
     done = command("submit", examples / "pv.toml", "--vary=light.suns=0.5,1", *options)
     first = job_of(folder := tmp_path / AWKWARD)
     assert yaml.safe_load(done.stdout) == first
+    assert f"# let the pods' user {os.getuid() + 1} write" in done.stdout
     assert start(first, 0, tmp_path).wait() == 0
     assert str(joulefem.status(folder)) == "1 queued, 1 done"
 

@@ -190,7 +190,8 @@ def test_a_fit_finds_the_truth_and_keeps_the_run_as_given(pv, guess):
 def test_a_job_is_written_for_a_case_in_memory(pv, capsys):
     queued = joulefem.submit(pv, SUNS, time="5:00", dry_run=True)
     assert (
-        list(queued.table["state"]) == ["queued"] * 2 and "--time=5:00" in capsys.readouterr().out
+        list(queued.table["state"]) == ["unsubmitted"] * 2
+        and "--time=5:00" in capsys.readouterr().out
     )
     stored = joulefem.load_case(queued.folder / "cases/0000/case.toml")
     assert stored == pv.replace({"light.suns": 0.5})
