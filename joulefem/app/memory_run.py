@@ -15,6 +15,7 @@ from joulefem.app.failures import explained
 from joulefem.app.ranks import alone
 from joulefem.app.summary import format_summary, new_summary, write_summary
 from joulefem.app.threads import in_turn, one_thread
+from joulefem.app.voice import errors_worded
 from joulefem.base.errors import InputError
 from joulefem.base.folder import RunFolder
 from joulefem.base.job import Job
@@ -41,7 +42,7 @@ class Result(Run):
     ) -> Run:
         """Write the run folder, with its report, that `run` would have written."""
         root = Path(folder).expanduser()
-        with explained():
+        with errors_worded(), explained():
             with claim.locked(root):
                 claim.prepare(self.case, root, 1, resume=False, force=force)
                 self.store.copy_to(FolderStore(root))

@@ -85,6 +85,7 @@ class CellSystem:
     def build(self) -> Array:
         """What a state cannot be carried across: the sizes of the cell and of its materials."""
         sizes = [self.grid.elements.domain.mesh.topology.dim, self.cell.area]
+        sizes.append(self.cell.electrolyte.initial_concentration)
         for layer in self.cell.layers.values():
             sizes += [layer.thickness, layer.porosity]
             sizes += [n for m in layer.materials for n in (m.radius, m.charge_density)]

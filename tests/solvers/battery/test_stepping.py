@@ -160,6 +160,7 @@ def test_a_run_folder_starts_a_simulation_which_starts_a_solve(tmp_path):
     "keys",
     [
         {"parameters": "doyle-1996"},
+        {"bpx": {"initial_conditions": {"initial_electrolyte_concentration": "800 mol/m^3"}}},
         {"bpx": {"separator": {"thickness": "20 um"}}},
         KINDS["section"],
     ],
