@@ -8,11 +8,9 @@ from joulefem.base import __version__ as __version__
 if TYPE_CHECKING:
     from joulefem.api import (
         Case,
-        Convergence,
         InputError,
         JoulefemError,
         JoulefemWarning,
-        Optimum,
         Result,
         Run,
         Simulation,
@@ -20,22 +18,26 @@ if TYPE_CHECKING:
         State,
         Stopped,
         Surrogate,
+        example,
+        load_case,
+        open_run,
+        open_state,
+        open_surrogate,
+        run,
+        solve,
+    )
+    from joulefem.studies_api import (
+        Convergence,
+        Optimum,
         SweepResult,
         calibrate,
         cancel,
         compare,
         converge,
         energy,
-        example,
-        load_case,
         mesh,
-        open_run,
-        open_state,
-        open_surrogate,
         optimize,
         report,
-        run,
-        solve,
         status,
         submit,
         surrogate,
@@ -84,7 +86,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # On demand, so that `import joulefem` and `joulefem --help` load no heavy library.
     if name in __all__:
-        return getattr(importlib.import_module("joulefem.api"), name)
+        api = importlib.import_module("joulefem.api")
+        return getattr(
+            api if name in api.__all__ else importlib.import_module("joulefem.studies_api"), name
+        )
     raise AttributeError(f"module 'joulefem' has no attribute '{name}'")
 
 

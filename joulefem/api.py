@@ -1,4 +1,4 @@
-"""The public verbs."""
+"""The public verbs for one case."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -12,22 +12,14 @@ from joulefem.app.memory_run import Result, solve_in_memory, state_of
 from joulefem.app.simulation import Simulation
 from joulefem.base.errors import InputError, JoulefemError, JoulefemWarning, SolverError, Stopped
 from joulefem.base.state import State, read_state
-from joulefem.batch.functions import cancel, compare, report, status, submit, sweep
-from joulefem.batch.results import SweepResult
-from joulefem.design.energy import energy
-from joulefem.design.functions import calibrate, converge, optimize, surrogate
-from joulefem.design.inspection import mesh, verify
-from joulefem.design.results import Convergence, Optimum
 from joulefem.postprocess.run import Run
 from joulefem.postprocess.surrogate import Surrogate, read_surrogate
 
 __all__ = [
     "Case",
-    "Convergence",
     "InputError",
     "JoulefemError",
     "JoulefemWarning",
-    "Optimum",
     "Result",
     "Run",
     "Simulation",
@@ -35,27 +27,13 @@ __all__ = [
     "State",
     "Stopped",
     "Surrogate",
-    "SweepResult",
-    "calibrate",
-    "cancel",
-    "compare",
-    "converge",
-    "energy",
     "example",
     "load_case",
-    "mesh",
     "open_run",
     "open_state",
     "open_surrogate",
-    "optimize",
-    "report",
     "run",
     "solve",
-    "status",
-    "submit",
-    "surrogate",
-    "sweep",
-    "verify",
 ]
 
 PathLike = str | os.PathLike[str]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from joulefem.base.errors import InputError
 from joulefem.base.store import Store
-from joulefem.fem.io.vtu import Arrays, unstructured_grid
+from joulefem.fem.io.vtu import Arrays, document, element, unstructured_grid
 
 _CELL_TYPES = {
     ("interval", 2): "line",
@@ -38,7 +38,8 @@ class FieldWriter:
         """`keep_until` continues an existing series from that time, as a resumed run does."""
         self._store, self._name, self._comm = store, name, comm
         self._index = f"fields/{name}.pvd"
-        self._entries: list[dict[str, str]] = []
+        self._entries: list[str] = []
+        times: set[str] = set()
         if comm.rank == 0:
             store.claim(f"fields/{name}/")
             store.claim(self._index)
@@ -51,8 +52,10 @@ class FieldWriter:
                     f"{store.root / self._index} is damaged ({error}); "
                     "remove it to resume without its snapshots"
                 ) from None
-            self._entries = [entry for entry in stored if float(entry["timestep"]) <= keep_until]
-        self._count = comm.bcast(len({entry["timestep"] for entry in self._entries}))
+            kept = [entry for entry in stored if float(entry["timestep"]) <= keep_until]
+            self._entries = [element("DataSet", entry) for entry in kept]
+            times = {entry["timestep"] for entry in kept}
+        self._count = comm.bcast(len(times))
 
     def write(
         self, time: float, functions: Mapping[str, Any], cell_data: Arrays | None = None
@@ -88,11 +91,11 @@ class FieldWriter:
         if names is not None:
             for part, file in enumerate(filter(None, names)):
                 entry = {"timestep": repr(float(time)), "part": str(part), "file": file}
-                self._entries.append(entry)
+                self._entries.append(element("DataSet", entry))
             self._write_index()
 
     def _write_index(self) -> None:
-        root = ET.Element("VTKFile", type="Collection", version="0.1")
-        ET.SubElement(root, "Collection").extend(ET.Element("DataSet", e) for e in self._entries)
-        ET.indent(root)
-        self._store.write(self._index, ET.tostring(root, xml_declaration=True))
+        collection = element("Collection", {}, *self._entries)
+        self._store.write(
+            self._index, document({"type": "Collection", "version": "0.1"}, collection)
+        )

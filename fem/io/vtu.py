@@ -4,7 +4,7 @@ meshio's writer takes longer to import and to compress than the smaller models t
 """
 
 import base64
-import xml.etree.ElementTree as ET
+import html
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -40,9 +40,7 @@ def unstructured_grid(
     points: NDArray[Any], cells: NDArray[Any], cell_type: str, point_data: Arrays, cell_data: Arrays
 ) -> bytes:
     """`cells` is [cell, node], with the nodes in VTK's order."""
-    root = ET.Element("VTKFile", _FORMAT)
     sizes = {"NumberOfPoints": str(len(points)), "NumberOfCells": str(len(cells))}
-    piece = ET.SubElement(ET.SubElement(root, "UnstructuredGrid"), "Piece", sizes)
     sections: dict[str, Arrays] = {
         "Points": {"Points": _in_space(points)},
         "Cells": {
@@ -53,28 +51,42 @@ def unstructured_grid(
         "PointData": point_data,
         "CellData": cell_data,
     }
-    for section, arrays in sections.items():
-        ET.SubElement(piece, section).extend(_data_array(*named) for named in arrays.items())
-    return bytes(ET.tostring(root, "utf-8", xml_declaration=True))
+    parts = (
+        element(section, {}, *(_data_array(*named) for named in arrays.items()))
+        for section, arrays in sections.items()
+    )
+    return document(_FORMAT, element("UnstructuredGrid", {}, element("Piece", sizes, *parts)))
+
+
+def element(tag: str, attributes: Mapping[str, str], *lines: str) -> str:
+    """As text, since ElementTree takes longer over a battery's snapshots than its solve."""
+    start = tag + "".join(f' {name}="{html.escape(value)}"' for name, value in attributes.items())
+    return "\n".join([f"<{start}>", *lines, f"</{tag}>"]) if lines else f"<{start}/>"
+
+
+def document(attributes: Mapping[str, str], content: str) -> bytes:
+    return f'<?xml version="1.0"?>\n{element("VTKFile", attributes, content)}\n'.encode()
 
 
 def _in_space(vectors: NDArray[Any]) -> NDArray[Any]:
     columns = vectors.reshape(len(vectors), -1)
-    return np.pad(columns, [(0, 0), (0, 3 - columns.shape[1])])
+    padded = np.zeros((len(vectors), 3), vectors.dtype)
+    padded[:, : columns.shape[1]] = columns
+    return padded
 
 
-def _data_array(name: str, values: NDArray[Any]) -> ET.Element:
+def _data_array(name: str, values: NDArray[Any]) -> str:
     if values.size == 2 * len(values):  # VTK's vectors have three components
         values = _in_space(values)
     number = f"{_NUMBERS[values.dtype.kind]}{8 * values.itemsize}"
-    element = ET.Element("DataArray", type=number, Name=name, format="binary")
+    attributes = {"type": number, "Name": name, "format": "binary"}
     if (components := values.size // len(values)) > 1:
-        element.set("NumberOfComponents", str(components))
+        attributes["NumberOfComponents"] = str(components)
     content = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
     # The quickest level: the others gain only a few per cent on floating-point numbers.
     blocks = [zlib.compress(content[at : at + _BLOCK], 1) for at in range(0, len(content), _BLOCK)]
     header = np.array(
         [len(blocks), _BLOCK, len(content) % _BLOCK or _BLOCK, *map(len, blocks)], "<u8"
     )
-    element.text = (base64.b64encode(header.data) + base64.b64encode(b"".join(blocks))).decode()
-    return element
+    text = (base64.b64encode(header.data) + base64.b64encode(b"".join(blocks))).decode()
+    return element("DataArray", attributes, text)

@@ -8,7 +8,6 @@ from typing import Any
 from pydantic import ValidationError
 
 from joulefem.base.errors import suggest
-from joulefem.base.reading.file import InputFile
 from joulefem.base.schema import Files
 
 Document = dict[str, Any]
@@ -21,7 +20,8 @@ _MOST_FAULTS = 5
 def read_bpx(written: object, files: Files) -> Document:
     """A shipped cell by its name, or a file. Raises ValueError with the rest of a sentence."""
     if isinstance(written, str) and written.lower() in SHIPPED:
-        return parse_bpx(InputFile.read(SHIPPED[written.lower()]).text())
+        # A test holds these to the standard, which spares each run the import of `bpx`.
+        return dict(json.loads(SHIPPED[written.lower()].read_bytes()))
     try:
         file = files.read(written)
     except ValueError as error:

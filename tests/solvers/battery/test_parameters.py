@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 import joulefem
 from joulefem.base.errors import InputError
+from joulefem.base.schema import Files
 from joulefem.solvers.battery.parameters.bpx_cell import build_cell
-from joulefem.solvers.battery.parameters.bpx_file import SHIPPED, parse_bpx
+from joulefem.solvers.battery.parameters.bpx_file import SHIPPED, parse_bpx, read_bpx
 
 REST = "Rest for 1 second"
 M50 = json.loads(SHIPPED["lg-m50"].read_text())
@@ -207,3 +208,8 @@ def test_a_half_cell_needs_no_negative_electrode(load, edited):
     assert load(parameters=edited(positive_only), lithium_metal=foil).cell.negative is None
     with pytest.raises(InputError, match='"Negative electrode" is missing'):
         load(parameters=edited(positive_only))
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_cell_meets_the_standard_as_it_stands(name):
+    assert read_bpx(name, Files()) == parse_bpx(SHIPPED[name].read_text())
