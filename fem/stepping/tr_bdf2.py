@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from joulefem.base.roots import find_root
 from joulefem.base.tables import Array
 
 Event = Callable[[Array], float]
@@ -209,24 +210,21 @@ class Stepper:
             late = (MIDDLE * length, -within)
         else:
             early = (MIDDLE * length, at_middle)
-        was_early = None
-        for _ in range(_MOST_EVENT_TRIALS):
-            length = early[0] + (late[0] - early[0]) * early[1] / (early[1] - late[1])
+        short = early[0]
+
+        def value_after(length: float) -> float:
+            nonlocal short
             if length < self._shortest or not self._attempt(length):
-                return 0.0
+                short = 0.0
+                return math.nan
             value = event(self._rows[_END])
-            if abs(value) <= within:
-                return length
-            # The Illinois rule: halve the value at an end that has stayed put twice.
-            if value > 0:
-                early, late = (length, value), (late[0], late[1] / (2 if was_early else 1))
-            else:
-                late, early = (
-                    (length, value),
-                    (early[0], early[1] / (2 if was_early is False else 1)),
-                )
-            was_early = value > 0
-        return early[0] if early[0] and self._attempt(early[0]) else 0.0
+            short = length if value > 0 else short
+            return value
+
+        # Neither end is a step that has been taken, so the search must not stop at one.
+        late = late[0], min(late[1], math.nextafter(-within, -math.inf))
+        found = find_root(value_after, early, late, within=within, trials=_MOST_EVENT_TRIALS)
+        return found or (short if short and self._attempt(short) else 0.0)
 
     def _accept(self, length: float, end_time: float) -> Step:
         rows, middle_time = self._rows, self.time + MIDDLE * length

@@ -10,6 +10,7 @@ import numpy as np
 
 from joulefem.base.errors import SolverError
 from joulefem.base.tables import Array
+from joulefem.fem.continuation import continued
 from joulefem.fem.stepping.tr_bdf2 import Stalled, Stepper, Stride, Tolerances
 from joulefem.fem.stepping.tr_bdf2 import Step as TimeStep
 from joulefem.solvers.battery.cell import SCALARS, CellSystem, Control
@@ -273,19 +274,13 @@ class StepRunner:
     ) -> Array | None:
         """One implicit Euler step under a load that may be far from that of the guess."""
         reached = control.measure(*guess[[self.system.at["current"], self.system.at["voltage"]]])
-        stride = target - reached
-        for _ in range(60):
-            trial = guess.copy()
-            load = target if abs(stride) >= abs(target - reached) else reached + stride
-            if not self.system.solve_stage(
-                control, load, weight, history, trial, _PRECISE, _SWITCH_ITERATIONS
-            ):
-                stride = (load - reached) / 4
-            elif load == target:
-                return trial
-            else:
-                guess, reached, stride = trial, load, 2 * stride
-        return None
+
+        def attempt(last: Array, way: float) -> Array | None:
+            load, trial = target - (1 - way) * (target - reached), last.copy()
+            problem = (control, load, weight, history, trial, _PRECISE, _SWITCH_ITERATIONS)
+            return trial if self.system.solve_stage(*problem) else None
+
+        return continued(attempt, guess, attempts=60)
 
     def _falls_short(self, state: Array, demand: float, span: float) -> bool:
         """Whether the cell gives less than the demand after that span, at any voltage."""
