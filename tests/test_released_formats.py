@@ -55,3 +55,30 @@ def test_reruns_with_the_same_result_names(stored, tmp_path):
     now = joulefem.run(stored / "case.toml", tmp_path / "run", plots=False)
     assert set(before.results) <= set(now.results)
     assert all(set(before.tables[name]) <= set(now.tables[name]) for name in before.tables)
+
+
+STATES = Path(__file__).parent / "fixtures/v2/states"
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in STATES.glob("*.npz")))
+def test_a_stored_state_takes_the_step_that_it_took(name):
+    """Each is of the case of that name in v1. The tolerance leaves room for better meshes."""
+    expected = json.loads((STATES / "next_steps.json").read_text())[name]
+    case, state = (
+        STATES / "../../v1" / name / "case.toml",
+        joulefem.open_state(STATES / f"{name}.npz"),
+    )
+    outputs = joulefem.Simulation(case, state).step(expected["duration"])
+    found = {key: outputs[key] for key in expected["outputs"]}
+    assert found == pytest.approx(expected["outputs"], rel=0.05 if name == "vawt" else 1e-3)
+
+
+def test_a_checkpoint_of_the_batterys_second_format_resumes(tmp_path):
+    shutil.copytree(STATES.parent / "battery", tmp_path / "run")
+    case = joulefem.load_case(tmp_path / "run/case.toml", {"cycles": 2})
+    resumed = joulefem.run(case, tmp_path / "run", resume=True, plots=False)
+    first = (STATES.parent / "battery/timeseries.csv").read_bytes()
+    assert (tmp_path / "run/timeseries.csv").read_bytes().startswith(first)
+    expected = joulefem.solve(case).results["final_voltage_V"]
+    assert resumed.results["final_voltage_V"] == pytest.approx(expected, abs=5e-4)
+    assert resumed.to_xarray()["time_s"][[0, -1]].values.tolist() == [0, 480]
