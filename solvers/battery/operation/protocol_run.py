@@ -1,4 +1,4 @@
-"""A run of a protocol: its tables, snapshots, checkpoints and balances."""
+"""A run of a protocol: its sums, tables, snapshots and checkpoints."""
 
 import math
 import time
@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from joulefem.base.checkpoint import Checkpoint
-from joulefem.base.constants import FARADAY
 from joulefem.base.errors import InputError, Stopped
 from joulefem.base.growing_table import GrowingTable
 from joulefem.base.job import Job
@@ -16,7 +15,7 @@ from joulefem.base.tables import Array
 from joulefem.solvers.battery.case.keys import Case
 from joulefem.solvers.battery.case.record_warnings import overcharge_warning
 from joulefem.solvers.battery.cell import CellSystem
-from joulefem.solvers.battery.operation import bank_totals, restart
+from joulefem.solvers.battery.operation import balances, bank_totals, restart
 from joulefem.solvers.battery.operation.charger import Charger
 from joulefem.solvers.battery.operation.floors import FloorWatch
 from joulefem.solvers.battery.operation.output import (
@@ -34,10 +33,6 @@ _CHECKPOINT_EVERY_S, _LONG_SAVE_S = 5.0, 0.2
 _SNAPSHOTS_A_DISCHARGE = 6
 _SNAPSHOTS_A_CYCLE = 40
 _PAST_CUTOFF_V = 1e-3
-_LEAST_ENERGY_V = 1e-4
-"""Times the capacity, the scale of the energy balance in a run that moves less."""
-_LEAST_RISE_K = 10.0
-"""Times the heat capacity, the scale of the heat balance in a run that warms less."""
 
 
 class ProtocolRun:
@@ -274,57 +269,16 @@ class ProtocolRun:
                 yield overcharge_warning(name, profile, peak, cutoff)
 
     def _balances(self) -> dict[str, Balance]:
-        progress = self._progress
-        now, before = self._system.lithium(self.state), self._initial_lithium
-        moles = {f"{place}_gain_mol": float(now[place] - before[place]) for place in now}
-        passed = progress.discharged - progress.charged
-        # The charge that passes a pack passes each of its groups.
-        groups = self._case.pack.series if self._case.pack else 1
-        stored = FARADAY * sum(n for at, n in moles.items() if at.startswith("positive")) / groups
-        scale = max(progress.discharged + progress.charged, self._system.cell.nominal_capacity)
-        balances = {
-            "lithium": Balance(
-                progress.lithium_error, 1e-8, "Greatest change of the total lithium", moles
-            ),
-            "charge": Balance(
-                (passed - stored) / scale,
-                1e-8,
-                "Net charge passed, against the lithium that the positive electrode gained",
-                {"passed_As": passed, "stored_As": stored},
-            ),
-            "energy": self._energy_balance(),
-        }
+        system, progress, pack = self._system, self._progress, self._case.pack
+        groups = pack.series if pack else 1
+        found = balances.lithium_and_charge(system, self._initial, self.state, progress, groups)
+        found["energy"] = balances.energy(system, self.state, progress)
         if self._has_charger and (bank := self._charger.bank):
-            balances["supercapacitor"] = bank_totals.bank_balance(bank, progress.sums)
+            found["supercapacitor"] = bank_totals.bank_balance(bank, progress.sums)
         if self._case.thermal:
-            balances["heat"] = self._heat_balance()
-        return balances
+            found["heat"] = self._heat_balance()
+        return found
 
     def _heat_balance(self) -> Balance:
-        progress, conditions = self._progress, self._case.conditions
-        rise = (self.state - self._initial)[self._system.at["temperature"]]
-        kept, removed = float(conditions.heat_capacity * rise), progress.heat_removed
-        scale = max(abs(progress.heat), abs(removed), conditions.heat_capacity * _LEAST_RISE_K)
-        return Balance(
-            (progress.heat - kept - removed) / scale,
-            2e-3,
-            "Heat made, against heat kept and heat given to the surroundings",
-            {"made_J": progress.heat, "kept_J": kept, "removed_J": removed},
-        )
-
-    def _energy_balance(self) -> Balance:
-        sums = defaultdict(float, self._progress.sums)
-        out, back = sums["discharge_energy_J"], sums["charge_energy_J"]
-        released = sums["first_free_energy"] - self._system.free_energy(self.state)
-        terms = {
-            "released_J": released + sums["entropic_J"],
-            "delivered_J": out - back,
-            "heat_J": sums["heat_J"],
-        }
-        scale = max(out + back, abs(released), self._system.cell.nominal_capacity * _LEAST_ENERGY_V)
-        return Balance(
-            (terms["released_J"] - terms["delivered_J"] - terms["heat_J"]) / scale,
-            1e-3,
-            "Energy that the particles' lithium released, against that delivered and the heat made",
-            terms,
-        )
+        rise = (self.state - self._initial).item(self._system.at["temperature"])
+        return balances.lumped_heat(self._case.conditions, rise, self._progress)
