@@ -21,9 +21,10 @@ def result_text(name: str, value: Any, error: float | None = None) -> str:
     plain = labels.format_value(value)
     if not units.is_number(value):
         return plain
-    if error:
-        return f"{plain:11}  {units.shown_with_error(name, value, error)}"
     has_unit = units.unit_of(name).symbol
+    if error:
+        shown = units.shown_with_error(name, value, error) if has_unit else f"± {error:.2g}"
+        return f"{plain:11}  {shown}"
     return f"{plain:11}  {units.shown(name, value)}" if has_unit else plain
 
 

@@ -105,6 +105,7 @@ class NoFiles:
 
 
 SIGNED = ("pitch", "_exponent", "varshni_alpha", "sweep.start", "sweep.stop", "overhang", "margin")
+SIGNED += ("probes.at",)
 
 
 @pytest.mark.parametrize("model", MODELS)

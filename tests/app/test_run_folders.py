@@ -131,7 +131,7 @@ def test_an_unusable_folder_is_bad_input(run, tmp_path):
     ],
 )
 def test_a_failed_run_keeps_what_it_had_and_says_so(run, tmp_path, monkeypatch, outcome, message):
-    def fail(case, job):
+    def fail(model):
         if isinstance(outcome, Exception):
             raise outcome
         return outcome
