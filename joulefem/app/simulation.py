@@ -47,11 +47,11 @@ class Simulation:
         start: "State | Run | Simulation | None" = None,
     ) -> None:
         self.case = case = case_from(case)
-        stages.require_time(case, "steps")
         state = None if start is None else state_of(start)
         if state:
             stages.require_same_model(case, state)
         with job_in_memory(case, MemoryStore()) as job:
+            stages.require_time(case, "steps")
             prepare(case, job)
             with petsc_options(case.values.numerics.petsc_options, job):
                 model = MODELS[case.model].solver(case.values, job)

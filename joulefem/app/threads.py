@@ -4,7 +4,8 @@ import functools
 import importlib
 import os
 import threading
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 _USERS_CHOICES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -16,18 +17,25 @@ os.register_at_fork(
 )
 
 
-def one_thread() -> AbstractContextManager[object]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """On a busy machine the threads wait for each other, and a turbine takes thrice as long."""
-    if any(name in os.environ for name in _USERS_CHOICES):
-        return nullcontext()
-    limit: AbstractContextManager[object] = _libraries().limit(limits=1)
-    return limit
+    is_chosen = any(name in os.environ for name in _USERS_CHOICES)
+    # Set one by one, since threadpoolctl's own limit would be a tenth of a battery's step.
+    before = [] if is_chosen else [(blas, blas.num_threads) for blas in _libraries()]
+    for blas, _ in before:
+        blas.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for blas, count in before:
+            blas.set_num_threads(count)
 
 
 @functools.cache
-def _libraries() -> Any:
+def _libraries() -> list[Any]:
     """Finding them takes longer than a battery's step."""
     from threadpoolctl import ThreadpoolController
 
     importlib.import_module("scipy.linalg")  # it has its own BLAS, and only a loaded one is limited
-    return ThreadpoolController().select(user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)

@@ -1,7 +1,9 @@
 """Solving in memory, and what a result offers."""
 
 import io
+import os
 import pickle
+import subprocess
 import sys
 import tempfile
 import types
@@ -181,3 +183,9 @@ def test_a_notebook_gets_one_bar_whose_text_stays_text(monkeypatch):
         inner(0.9, "inner")
     assert shown[-2]["text/html"] == '<progress value="0.500" max="1"></progress> &lt;b&gt;'
     assert shown[-1] == {"text/plain": ""}
+
+
+def test_a_simulation_leaves_petsc_no_signal_to_catch():
+    code = f"import joulefem, os; joulefem.Simulation({BATTERY}); os.kill(os.getpid(), 15)"
+    done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"PETSC_OPTIONS": ""})
+    assert done.returncode == -15

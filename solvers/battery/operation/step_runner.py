@@ -273,11 +273,14 @@ class StepRunner:
         self, control: Control, target: float, weight: float, history: Array, guess: Array
     ) -> Array | None:
         """One implicit Euler step under a load that may be far from that of the guess."""
-        reached = control.measure(*guess[[self.system.at["current"], self.system.at["voltage"]]])
+        at = self.system.at
+        reached = control.measure(guess.item(at["current"]), guess.item(at["voltage"]))
+        # Without dense output this instant is not reported, and is a stage like any other.
+        tolerance = _PRECISE if self.has_dense_output else self._newton_tolerance
 
         def attempt(last: Array, way: float) -> Array | None:
             load, trial = target - (1 - way) * (target - reached), last.copy()
-            problem = (control, load, weight, history, trial, _PRECISE, _SWITCH_ITERATIONS)
+            problem = (control, load, weight, history, trial, tolerance, _SWITCH_ITERATIONS)
             return trial if self.system.solve_stage(*problem) else None
 
         return continued(attempt, guess, attempts=60)

@@ -73,13 +73,15 @@ def test_random_loads_give_the_voltages_of_a_fine_protocol(seed):
 def test_each_input_is_obeyed_and_stays(kind):
     device = Simulation(case_of(initial_soc=0.5, **KINDS[kind]))
     volts = 3.8 * (2 if kind == "pack" else 1)
+    # A coarse pack shares its currents to 16 µV, which over 30 mΩ is 0.5 mA.
+    within = 1e-3 if kind == "pack" else 1e-4
     assert device.step(1)["current_A"] == 0
-    assert device.step(2, power=-7)["power_W"] == pytest.approx(-7, rel=1e-4)
-    assert device.step(2)["power_W"] == pytest.approx(-7, rel=1e-4)
+    assert device.step(2, power=-7)["power_W"] == pytest.approx(-7, rel=within)
+    assert device.step(2)["power_W"] == pytest.approx(-7, rel=within)
     assert device.step(2, current="C/5")["current_A"] == pytest.approx(1)
     assert device.step(2, voltage=volts)["voltage_V"] == pytest.approx(volts)
     out = device.step(2, resistance="1500 mohm")
-    assert out["voltage_V"] / out["current_A"] == pytest.approx(1.5, rel=1e-4)
+    assert out["voltage_V"] / out["current_A"] == pytest.approx(1.5, rel=within)
     units = pint.UnitRegistry()
     out = device.step(0.5 * units.minute, current=500 * units.mA)
     assert (out["current_A"], out["time_s"]) == pytest.approx((0.5, 41))
