@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from joulefem.app.failures import explain, log_failure
@@ -44,7 +44,7 @@ def child_environment() -> dict[str, str]:
 
 def world() -> "MPI.Intracomm":
     """All the ranks, once it is certain that they can reach one another."""
-    _keep_signals()
+    _prepare_to_start()
     foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and launched_size() > 1 and _has_own_mpich()
     if not foreign:
         from mpi4py import MPI
@@ -59,16 +59,21 @@ def world() -> "MPI.Intracomm":
 
 def alone() -> "MPI.Intracomm":
     """This rank, whatever others there are."""
-    _keep_signals()
+    _prepare_to_start()
     from mpi4py import MPI
 
     return MPI.COMM_SELF
 
 
-def _keep_signals() -> None:
+def _prepare_to_start() -> None:
     # PETSc would otherwise turn SIGTERM into MPI_Abort when it is imported.
     if "-no_signal_handler" not in (options := os.environ.get("PETSC_OPTIONS", "")):
         os.environ["PETSC_OPTIONS"] = f"{options} -no_signal_handler".strip()
+    # MPICH names a lone process's shared memory by its id, and would wait for ever on what a
+    # killed process of the same id has left.
+    if "mpi4py.MPI" not in sys.modules:
+        with suppress(OSError):
+            os.unlink(f"/dev/shm/mpich_shm_{os.getpid():x}_0")
 
 
 def _has_own_mpich() -> bool:

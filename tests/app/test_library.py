@@ -189,3 +189,9 @@ def test_a_simulation_leaves_petsc_no_signal_to_catch():
     code = f"import joulefem, os; joulefem.Simulation({BATTERY}); os.kill(os.getpid(), 15)"
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"PETSC_OPTIONS": ""})
     assert done.returncode == -15
+
+
+def test_what_a_killed_process_of_the_same_id_left_does_not_hang_mpi():
+    stale = "open(f'/dev/shm/mpich_shm_{os.getpid():x}_0', 'wb').write(bytes(1061440))"
+    code = f"import joulefem, os; {stale}; joulefem.solve({BATTERY})"
+    assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
